@@ -1,0 +1,38 @@
+"""Probabilistic wind speed forecasting, minutes to a day ahead."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from wsf.errors import WsfError
+from wsf.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from wsf.data import read
+    from wsf.forecaster.forecast import Forecast
+    from wsf.forecaster.forecaster import Forecaster, load
+    from wsf.studies import audit, backtest
+
+__all__ = ["Forecast", "Forecaster", "WsfError", "__version__", "audit", "backtest", "load", "read"]
+
+# Imported on first use, so that `wsf --help` and reading a file do not wait for torch.
+_HOMES = {
+    "read": "wsf.data",
+    "Forecast": "wsf.forecaster.forecast",
+    "Forecaster": "wsf.forecaster.forecaster",
+    "load": "wsf.forecaster.forecaster",
+    "audit": "wsf.studies",
+    "backtest": "wsf.studies",
+}
+_PARTS = ("decomposition", "metrics", "nn", "training")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name in _PARTS:
+        return import_module(f"wsf.{name}")
+    raise AttributeError(f"module 'wsf' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_PARTS])

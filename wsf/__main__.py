@@ -1,0 +1,5 @@
+"""`python -m wsf`."""
+
+from wsf.cli.main import run
+
+run()

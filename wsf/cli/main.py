@@ -1,0 +1,131 @@
+"""The `wsf` command.
+
+Each subcommand is a module of this package with `add_arguments(parser)` and `run(args)`, imported only when it is
+the one called.
+"""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import NoReturn
+
+from wsf.errors import WsfError, suggestion
+from wsf.version import VERSION
+
+COMMANDS = {
+    "demo": "train, backtest and report on the built-in sample",
+    "inspect": "show what was read from a file, and what is wrong with it",
+    "train": "fit a model and save it in a run folder",
+    "forecast": "forecast from a run folder or an exported model",
+    "backtest": "score models on the later part of the data, beside persistence",
+    "audit": "show how much of a decomposition's gain is look-ahead",
+    "decompose": "write and plot the components of a series",
+    "export": "write a run's model to one file",
+    "models": "list the models, their parts and their settings",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise WsfError(f"{message}. See `{self.prog} --help`.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status: 2 for a user's mistake."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with _notes_on_stderr():
+            return _dispatch(words)
+    except WsfError as error:
+        print(f"wsf: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("wsf: interrupted", file=sys.stderr)
+        return 130
+
+
+def run() -> NoReturn:
+    """The console script."""
+    try:
+        status = main()
+        sys.stdout.flush()
+    except BrokenPipeError:  # as in `wsf forecast ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 141
+    sys.exit(status)
+
+
+def _dispatch(words: list[str]) -> int:
+    if not words or words[0] in ("-h", "--help"):
+        print(_overview())
+        return 0
+    name = words[0]
+    if name == "--version":
+        print(f"wsf {VERSION}")
+        return 0
+    if name not in COMMANDS:
+        raise WsfError(f"There is no command {name!r}.{suggestion(name, COMMANDS)} See `wsf --help`.")
+    command = import_module(f"wsf.cli.{name}")
+    parser = _Parser(prog=f"wsf {name}", description=COMMANDS[name].capitalize() + ".", allow_abbrev=False)
+    command.add_arguments(parser)
+    return int(command.run(_parse(parser, words[1:])) or 0)
+
+
+def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
+    """Parse, putting `--section.name VALUE` pairs into `args.overrides` for the commands that have settings."""
+    overrides: dict[str, str] = {}
+    plain = []
+    rest = iter(words)
+    for word in rest:
+        key, equals, value = word.partition("=")
+        if key.startswith("--") and "." in key and parser.get_default("overrides") is not None:
+            found = value if equals else next(rest, None)
+            if found is None:
+                parser.error(f"{key} needs a value")
+            overrides[key[2:]] = found
+        else:
+            plain.append(word)
+    args, unknown = parser.parse_known_args(plain)
+    if unknown:
+        hint = suggestion(unknown[0].partition("=")[0], parser._option_string_actions)
+        raise WsfError(f"Unknown argument {unknown[0]!r}.{hint} See `{parser.prog} --help`.")
+    args.overrides = overrides
+    return args
+
+
+def _overview() -> str:
+    commands = "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())
+    return (
+        "usage: wsf COMMAND [options]\n\nProbabilistic wind speed forecasting, minutes to a day ahead.\n\n"
+        f"commands:\n{commands}\n\n`wsf COMMAND --help` lists a command's options, and `wsf --version` the version."
+    )
+
+
+class _NoteFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+
+class _Stderr(logging.Handler):
+    """Looks up `sys.stderr` at each note, as a progress bar swaps it to keep notes above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _notes_on_stderr() -> Iterator[None]:
+    log, handler = logging.getLogger("wsf"), _Stderr()
+    handler.setFormatter(_NoteFormatter())
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

@@ -1,0 +1,1 @@
+"""Files to a clean table on a regular grid."""

@@ -1,0 +1,1 @@
+"""Backtests, audits and significance tests."""

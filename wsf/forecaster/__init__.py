@@ -1,0 +1,1 @@
+"""Names to parts; fit, predict, save and load."""

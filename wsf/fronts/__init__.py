@@ -1,0 +1,1 @@
+"""The front slot: what a learner sees of each origin's past."""

@@ -1,0 +1,1 @@
+"""The learner slot: one file per learner."""

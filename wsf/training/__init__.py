@@ -1,0 +1,1 @@
+"""Windows, splits and Lightning training. Only the modules that train import Lightning."""

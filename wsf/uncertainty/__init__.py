@@ -1,0 +1,1 @@
+"""The uncertainty slot: from point forecasts to quantiles."""
