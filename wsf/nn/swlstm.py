@@ -1,0 +1,152 @@
+"""The shared-weight LSTM of Zhang et al. (Applied Energy, 2019)."""
+
+import math
+import numbers
+import warnings
+
+import torch
+from torch import Tensor, nn
+from torch.nn.utils.rnn import PackedSequence
+
+from wsf.kernels.swlstm import swlstm
+
+
+class SWLSTM(nn.Module):
+    """A stand-in for `torch.nn.LSTM` whose gates share one set of weights, so it has a quarter of the parameters.
+
+    Each layer computes, at each step::
+
+        net = weight_ih @ x + weight_hh @ h + bias
+        s = sigmoid(net)
+        c = s * c + (1 - s) * tanh(net)
+        h = s * tanh(c)
+
+    The arguments, shapes and kinds of error are those of `torch.nn.LSTM`, without `proj_size` and packed sequences.
+    Layer `k` has the parameters `weight_ih_l{k}` `(hidden, input)`, `weight_hh_l{k}` `(hidden, hidden)` and a single
+    `bias_l{k}` `(hidden,)`; those of the backward direction end in `_reverse`. The whole sequence runs in one fused
+    kernel, chosen by device.
+    """
+
+    def __init__(
+        self,
+        input_size: int,
+        hidden_size: int,
+        num_layers: int = 1,
+        bias: bool = True,
+        batch_first: bool = False,
+        dropout: float = 0.0,
+        bidirectional: bool = False,
+        *,
+        device: torch.device | str | None = None,
+        dtype: torch.dtype | None = None,
+    ) -> None:
+        super().__init__()
+        for name, size in (("input_size", input_size), ("hidden_size", hidden_size), ("num_layers", num_layers)):
+            if not isinstance(size, int):
+                raise TypeError(f"{name} should be of type int, got: {type(size).__name__}")
+            if size <= 0:
+                raise ValueError(f"{name} must be greater than zero")
+        for name, flag in (("bias", bias), ("batch_first", batch_first)):
+            if not isinstance(flag, bool):
+                raise TypeError(f"{name} should be of type bool, got: {type(flag).__name__}")
+        if isinstance(dropout, bool) or not isinstance(dropout, numbers.Real) or not 0 <= float(dropout) <= 1:
+            raise ValueError(f"dropout should be a probability in the range [0, 1], got: {dropout!r}")
+        if dropout and num_layers == 1:
+            warnings.warn("dropout acts between layers, so it does nothing with num_layers=1", stacklevel=2)
+
+        self.input_size = input_size
+        self.hidden_size = hidden_size
+        self.num_layers = num_layers
+        self.bias = bias
+        self.batch_first = batch_first
+        self.dropout = float(dropout)
+        self.bidirectional = bidirectional
+        self._directions = ("", "_reverse") if bidirectional else ("",)
+
+        def parameter(*shape: int) -> nn.Parameter:
+            return nn.Parameter(torch.empty(shape, device=device, dtype=dtype))
+
+        for layer in range(num_layers):
+            width = hidden_size * len(self._directions) if layer else input_size
+            for suffix in self._directions:
+                self.register_parameter(f"weight_ih_l{layer}{suffix}", parameter(hidden_size, width))
+                self.register_parameter(f"weight_hh_l{layer}{suffix}", parameter(hidden_size, hidden_size))
+                self.register_parameter(f"bias_l{layer}{suffix}", parameter(hidden_size) if bias else None)
+        self.reset_parameters()
+
+    def reset_parameters(self) -> None:
+        """Draw every parameter uniformly within `1 / sqrt(hidden_size)` of zero, as `torch.nn.LSTM` does."""
+        bound = 1 / math.sqrt(self.hidden_size)
+        for parameter in self.parameters():
+            nn.init.uniform_(parameter, -bound, bound)
+
+    def flatten_parameters(self) -> None:
+        """Do nothing: code written for `torch.nn.LSTM` calls this for cuDNN's sake."""
+
+    def forward(self, input: Tensor, hx: tuple[Tensor, Tensor] | None = None) -> tuple[Tensor, tuple[Tensor, Tensor]]:
+        """Return `output, (h_n, c_n)`.
+
+        Args:
+            input: `(time, batch, input)`, `(batch, time, input)` if `batch_first`, or `(time, input)` unbatched.
+            hx: the initial `(h, c)`, each `(layers * directions, batch, hidden)`, without `batch` if the input is
+                unbatched. Zeros by default.
+
+        Returns:
+            The last layer's `h` at every step, laid out like the input with `directions * hidden` features, and the
+            final state, shaped like `hx`.
+        """
+        self._check(input, hx)
+        if input.dim() == 2:
+            output, h, c = self._layers(input.unsqueeze(1), hx and (hx[0].unsqueeze(1), hx[1].unsqueeze(1)))
+            return output.squeeze(1), (h.squeeze(1), c.squeeze(1))
+        output, h, c = self._layers(input.transpose(0, 1) if self.batch_first else input, hx)
+        return output.transpose(0, 1) if self.batch_first else output, (h, c)
+
+    def _layers(self, x: Tensor, hx: tuple[Tensor, Tensor] | None) -> tuple[Tensor, Tensor, Tensor]:
+        final_h: list[Tensor] = []
+        final_c: list[Tensor] = []
+        for layer in range(self.num_layers):
+            if layer and self.dropout:
+                x = nn.functional.dropout(x, self.dropout, self.training)
+            outputs = []
+            for reverse in self._directions:
+                weights = [getattr(self, f"{name}_l{layer}{reverse}") for name in ("weight_ih", "weight_hh", "bias")]
+                if hx is None:
+                    h = c = x.new_zeros(x.shape[1], self.hidden_size)
+                else:
+                    h, c = hx[0][len(final_h)], hx[1][len(final_c)]
+                output, h, c = swlstm(x.flip(0) if reverse else x, h, c, *weights)
+                outputs.append(output.flip(0) if reverse else output)
+                final_h.append(h)
+                final_c.append(c)
+            x = torch.cat(outputs, dim=2) if self.bidirectional else outputs[0]
+        return x, torch.stack(final_h), torch.stack(final_c)
+
+    def _check(self, input: Tensor, hx: tuple[Tensor, Tensor] | None) -> None:
+        if isinstance(input, PackedSequence):
+            raise TypeError(
+                "SWLSTM does not take a PackedSequence. Pad it with torch.nn.utils.rnn.pad_packed_sequence."
+            )
+        if input.dim() not in (2, 3):
+            raise ValueError(f"SWLSTM: Expected input to be 2D or 3D, got {input.dim()}D instead")
+        if input.shape[-1] != self.input_size:
+            raise RuntimeError(
+                f"input.size(-1) must be equal to input_size. Expected {self.input_size}, got {input.shape[-1]}"
+            )
+        time_axis = int(self.batch_first and input.dim() == 3)
+        if input.shape[time_axis] == 0:
+            raise RuntimeError("Expected sequence length to be larger than 0 in SWLSTM")
+        if hx is None:
+            return
+        if isinstance(hx, Tensor) or len(hx) != 2:
+            raise RuntimeError("SWLSTM expects the initial state as a pair (h, c)")
+        batch = (input.shape[1 - time_axis],) if input.dim() == 3 else ()
+        expected = (self.num_layers * len(self._directions), *batch, self.hidden_size)
+        for index, state in enumerate(hx):
+            if state.shape != expected:
+                raise RuntimeError(f"Expected hidden[{index}] size {expected}, got {list(state.shape)}")
+
+    def extra_repr(self) -> str:
+        defaults = {"num_layers": 1, "bias": True, "batch_first": False, "dropout": 0.0, "bidirectional": False}
+        changed = [f"{name}={getattr(self, name)}" for name, value in defaults.items() if getattr(self, name) != value]
+        return ", ".join([str(self.input_size), str(self.hidden_size), *changed])
