@@ -1,0 +1,123 @@
+"""What is wrong with a clean table: gaps, spikes and stuck sensors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+CALM = 0.5  # m/s: the top of Beaufort force 0
+STUCK_AFTER = pd.Timedelta(hours=6)
+CALM_STUCK_AFTER = pd.Timedelta(hours=48)
+SPIKE_JUMP = 10.0  # m/s
+SPIKE_RATIO = 8.0  # times the median of recent changes
+
+
+@dataclass(frozen=True)
+class Run:
+    """Consecutive grid times, `first` to `last` inclusive; `value` is the speed in m/s, None for a gap."""
+
+    first: pd.Timestamp
+    last: pd.Timestamp
+    steps: int
+    value: float | None = None
+
+
+@dataclass(frozen=True)
+class SiteQuality:
+    """The state of one site's record. `site` is None for a table without sites; speeds are m/s."""
+
+    site: str | None
+    first: pd.Timestamp
+    last: pd.Timestamp
+    step: pd.Timedelta
+    rows: int
+    measured: int
+    mean: float
+    maximum: float
+    calms: int
+    gaps: tuple[Run, ...]
+    spikes: tuple[Run, ...]
+    stuck: tuple[Run, ...]
+
+    @property
+    def coverage(self) -> float:
+        """The share of grid times that have a speed, 0 to 1."""
+        return self.measured / self.rows
+
+
+def assess(frame: pd.DataFrame) -> list[SiteQuality]:
+    """Summarise each site of a table that `read` returned."""
+    if "site" not in frame:
+        return [_assess_site(None, frame)]
+    return [_assess_site(str(site), rows) for site, rows in frame.groupby("site", sort=False)]
+
+
+def flagged_so_far(speed: NDArray[np.float64], step: pd.Timedelta) -> NDArray[np.bool_]:
+    """Mark the speeds of one site that look wrong given only the values up to them.
+
+    That is every spike, and a stuck run from the row at which it has lasted long enough to count as one.
+    """
+    held, needed = _holding(speed, step)
+    return _spikes(speed) | (held >= needed)
+
+
+def _assess_site(site: str | None, rows: pd.DataFrame) -> SiteQuality:
+    times = pd.DatetimeIndex(rows["time"])
+    speed = rows["wind_speed"].to_numpy(dtype=float)
+    step = times[1] - times[0] if len(times) > 1 else pd.Timedelta(0)
+    measured = speed[~np.isnan(speed)]
+    held, needed = _holding(speed, step)
+
+    def runs(starts: NDArray[np.intp], stops: NDArray[np.intp]) -> tuple[Run, ...]:
+        values = [None if np.isnan(value) else float(value) for value in speed[starts]]
+        return tuple(map(Run, times[starts], times[stops - 1], (stops - starts).tolist(), values))
+
+    spikes = np.flatnonzero(_spikes(speed))
+    _, stuck_stops = _stretches(held >= needed)
+    return SiteQuality(
+        site=site,
+        first=times[0],
+        last=times[-1],
+        step=step,
+        rows=len(speed),
+        measured=len(measured),
+        mean=float(measured.mean()) if len(measured) else np.nan,
+        maximum=float(measured.max()) if len(measured) else np.nan,
+        calms=int((measured < CALM).sum()),
+        gaps=runs(*_stretches(np.isnan(speed))),
+        spikes=runs(spikes, spikes + 1),
+        stuck=runs(stuck_stops - held[stuck_stops - 1], stuck_stops),
+    )
+
+
+def _stretches(marked: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def _holding(speed: NDArray[np.float64], step: pd.Timedelta) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return, per row, for how many rows its value has been held, and how many make a stuck sensor."""
+    rows = np.arange(len(speed))
+    changed = np.diff(speed, prepend=np.nan) != 0
+    held = rows - np.maximum.accumulate(np.where(changed, rows, 0)) + 1
+
+    def count(duration: pd.Timedelta) -> int:
+        return max(6, int(np.ceil(duration / step))) if step else len(speed) + 1
+
+    # Real wind stays calm for a night, and stays on one value for hours in a record of whole m/s or whole knots.
+    knots = speed * 3600 / 1852
+    fine = (np.abs(speed - np.round(speed)) > 1e-6) & (np.abs(knots - np.round(knots)) > 0.01)
+    coarse = ~np.logical_or.accumulate(fine)
+    needed = np.where(coarse, count(4 * STUCK_AFTER), count(STUCK_AFTER))
+    return held, np.where(speed < CALM, count(CALM_STUCK_AFTER), needed)
+
+
+def _spikes(speed: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Mark leaps above the median of the three values before, far beyond the recent changes. Looks back only."""
+    known = ~np.isnan(speed)
+    series = pd.Series(speed)
+    jump = (series - series.shift().rolling(3, min_periods=2).median()).to_numpy()
+    usual = series.diff().abs().shift().rolling(24, min_periods=3).median().to_numpy()
+    marked: NDArray[np.bool_] = known & (jump > np.maximum(SPIKE_JUMP, SPIKE_RATIO * usual))
+    return marked
