@@ -1,0 +1,107 @@
+"""One site's measurements as arrays, which is how models see them."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wsf.distribution import Floats
+from wsf.errors import WsfError
+
+Rows = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+UNNAMED_SITE = "default"
+
+# A bound on the hold keeps a forecast's dependence on history bounded too.
+HOLD_STEPS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A site on its regular grid. `speed` is m/s with NaN in gaps; `covariates` are the table's other columns."""
+
+    site: str
+    times: pd.DatetimeIndex
+    step: pd.Timedelta
+    speed: Floats
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.speed)
+
+    @property
+    def measured(self) -> Rows:
+        """The rows that hold a speed: the only ones that can be origins or targets."""
+        return np.flatnonzero(np.isfinite(self.speed))
+
+    def rows(self, start: int | None, stop: int | None) -> Self:
+        """Return the rows from `start` up to but not including `stop`."""
+        cut = slice(start, stop)
+        covariates = {name: values[cut] for name, values in self.covariates.items()}
+        return replace(self, times=self.times[cut], speed=self.speed[cut], covariates=covariates)
+
+    def before(self, time: pd.Timestamp) -> Self:
+        """Return the rows stamped before `time`."""
+        return self.rows(0, int(self.times.searchsorted(time)))
+
+    def hiding(self, hidden: Mask) -> Self:
+        """Return the series with the rows marked in `hidden` turned into gaps."""
+        covariates = {name: np.where(hidden, np.nan, values) for name, values in self.covariates.items()}
+        return replace(self, speed=np.where(hidden, np.nan, self.speed), covariates=covariates)
+
+    def fingerprint(self) -> str:
+        """Return a digest that changes whenever a time or a value does."""
+        digest = hashlib.sha256(repr((self.site, self.step.value, sorted(self.covariates))).encode())
+        digest.update(nanoseconds(self.times).tobytes())
+        for values in (self.speed, *(self.covariates[name] for name in sorted(self.covariates))):
+            digest.update(np.nan_to_num(values, nan=-np.inf).tobytes())
+        return digest.hexdigest()
+
+
+def split_sites(frame: pd.DataFrame) -> list[Series]:
+    """Turn a table from `wsf.read` into one series per site."""
+    groups = list(frame.groupby("site", sort=False, observed=True)) if "site" in frame else [(UNNAMED_SITE, frame)]
+    steps = [rows["time"].iloc[1] - rows["time"].iloc[0] for _, rows in groups if len(rows) > 1]
+    if not steps:
+        raise WsfError("The data is too short: it takes two rows to tell its step. Give a longer series.")
+    others = [name for name in frame.columns if name not in ("time", "site", "wind_speed")]
+    return [
+        Series(
+            str(site),
+            pd.DatetimeIndex(rows["time"]),
+            steps[0],
+            rows["wind_speed"].to_numpy(float),
+            {name: rows[name].to_numpy(float) for name in others},
+        )
+        for site, rows in groups
+    ]
+
+
+def nanoseconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:
+    """Return nanoseconds since 1970, in UTC where the times have a zone, whatever resolution pandas keeps them in."""
+    return np.asarray(times.values.astype("datetime64[ns]").view(np.int64))
+
+
+def fill_from_past(values: Floats, fallback: float) -> Floats:
+    """Fill each gap with the last measured value for `HOLD_STEPS` steps, and with `fallback` after that."""
+    rows = np.arange(len(values))
+    latest = np.maximum.accumulate(np.where(np.isfinite(values), rows, -HOLD_STEPS - 1))
+    return np.where(rows - latest <= HOLD_STEPS, values[np.maximum(latest, 0)], fallback)
+
+
+def ahead(values: Floats, origins: Rows, horizon: int) -> Floats:
+    """Return `values` at leads 1..horizon as `(origin, lead, ...)`, with NaN past the end."""
+    rows = origins[:, None] + np.arange(1, horizon + 1)
+    found = values[np.minimum(rows, len(values) - 1)]
+    found[rows >= len(values)] = np.nan
+    return found
+
+
+def spaced(rows: Rows, limit: int) -> Rows:
+    """Return at most `limit` of `rows`, evenly spread, with the first and the last among them."""
+    return rows if len(rows) <= limit else rows[np.linspace(0, len(rows) - 1, limit).round().astype(np.int64)]

@@ -1,0 +1,37 @@
+"""What fronts, learners and uncertainty layers have in common: typed settings and a fitted state of plain arrays."""
+
+from typing import Any, ClassVar, Generic, TypeVar
+
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+State = dict[str, NDArray[Any]]
+
+
+class Settings(BaseModel):
+    """A group of settings. Its fields are the schema of the config file and of the dotted overrides."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+S = TypeVar("S", bound=BaseModel)
+
+
+class Part(Generic[S]):
+    """One slot's filling. Its settings and `state` are all that is saved, so they must determine its output."""
+
+    settings_type: ClassVar[type[BaseModel]] = Settings
+
+    def __init__(self, settings: S) -> None:
+        self.settings = settings
+        self.state: State = {}
+
+
+def prefixed(prefix: str, state: State) -> State:
+    """Return `state` with `prefix/` before each name."""
+    return {f"{prefix}/{name}": array for name, array in state.items()}
+
+
+def under(prefix: str, state: State) -> State:
+    """Undo `prefixed`, leaving out the names that lack the prefix."""
+    return {name[len(prefix) + 1 :]: array for name, array in state.items() if name.startswith(f"{prefix}/")}
