@@ -21,6 +21,9 @@ log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_njit: Any = numba.njit
+_DEFAULTS = {"nogil": True, "error_model": "numpy"}
+
 
 @overload
 def jit(function: Function, /) -> Function: ...
@@ -31,14 +34,24 @@ def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
 
     By default it releases the GIL, and division by zero gives inf or NaN, since a check would stop vectorisation.
     """
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = _DEFAULTS | options
 
     def decorate(function: Callable[..., Any]) -> Any:
-        compiled = cast(Any, numba).njit(**options)(function)
+        compiled = _njit(**options)(function)
         compiled._cache = _UserCache(function, options)
         return compiled
 
     return decorate if function is None else decorate(function)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only compiled code calls. It is cached as part of its callers."""
+    return cast(Function, _njit(**_DEFAULTS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+
+
+def inline(function: Function) -> Function:
+    """Paste a function into the compiled code that calls it, so that its constant arguments stay constants."""
+    return cast(Function, _njit(**_DEFAULTS, inline="always")(function))
 
 
 class _UserCache(NullCache):

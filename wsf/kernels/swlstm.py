@@ -1,5 +1,133 @@
-"""Chooses the form of the SWLSTM recurrence."""
+"""Runs the SWLSTM recurrence in the fastest form that covers its arguments.
 
-from wsf.kernels.swlstm_reference import swlstm
+Numba and Triton are imported only when a tensor first needs them.
+"""
 
-__all__ = ["swlstm"]
+import logging
+from functools import cache
+
+import torch
+from torch import Tensor
+from torch.autograd import forward_ad
+
+from wsf.kernels import swlstm_reference as reference
+from wsf.kernels.swlstm_autograd import Form, Layer, Results, in_memory
+from wsf.kernels.swlstm_check import disagreement, tolerance
+
+log = logging.getLogger(__name__)
+
+MAX_CPU_HIDDEN = 256  # larger weights leave the processor's cache, and BLAS catches up
+_HALF = (torch.float16, torch.bfloat16)
+
+
+class NoKernel(Exception):
+    """No fused kernel covers the case. The message says why."""
+
+
+class BrokenKernel(NoKernel):
+    """A kernel should cover the case, but does not build or gives wrong results."""
+
+
+def swlstm(
+    x: Tensor, h: Tensor | None, c: Tensor | None, weight_ih: Tensor, weight_hh: Tensor, bias: Tensor | None
+) -> Results:
+    """Compute what `swlstm_reference.swlstm` does.
+
+    Half precision is worked in float32, since rounding would build up in the state. Under autocast the results stay
+    float32; otherwise they have the dtype of `x`.
+    """
+    layer = Layer(x, h, c, weight_ih, weight_hh, bias)
+    kind = x.device.type
+    if kind in ("cpu", "cuda") and torch.is_autocast_enabled(kind):
+        with torch.autocast(kind, enabled=False):
+            return swlstm(*_widened(layer))
+    if x.dtype in _HALF:
+        output, h, c = swlstm(*_widened(layer))
+        return output.to(x.dtype), h.to(x.dtype), c.to(x.dtype)
+    if _transformed() or x.is_meta or not in_memory(layer) or not _well_formed(layer):
+        return reference.swlstm(*layer)
+    return _form(x.device, x.dtype, weight_hh.shape[0])(*layer)
+
+
+def kernel(device: torch.device, dtype: torch.dtype, hidden: int) -> Form:
+    """Return the fused form for a layer, or raise `NoKernel`. On a GPU it is first checked against the reference."""
+    if dtype != torch.float32:
+        raise NoKernel(f"the fused kernels do not cover {dtype}")
+    if device.type == "cpu":
+        return _numba_kernel(hidden)
+    if device.type == "cuda":
+        return _triton_kernel(device, hidden)
+    raise NoKernel(f"there is no fused kernel for {device.type} devices")
+
+
+def _numba_kernel(hidden: int) -> Form:
+    if hidden > MAX_CPU_HIDDEN:
+        raise NoKernel(f"the CPU kernel covers hidden sizes up to {MAX_CPU_HIDDEN}")
+    try:
+        import numba
+    except ImportError as error:
+        raise BrokenKernel(f"Numba does not load ({error})") from error
+    if vars(numba.config)["DISABLE_JIT"]:
+        raise NoKernel("NUMBA_DISABLE_JIT is set")
+    from wsf.kernels import swlstm_numba
+
+    return swlstm_numba.swlstm
+
+
+def _triton_kernel(device: torch.device, hidden: int) -> Form:
+    try:
+        from wsf.kernels import swlstm_triton
+    except ImportError as error:
+        raise NoKernel(f"the GPU kernel needs Triton, which comes with torch on Linux only ({error})") from error
+    log.info("Compiling the SWLSTM kernel for %s unless it is cached, and checking it.", device)
+    try:
+        with swlstm_triton.user_cache():
+            difference = disagreement(swlstm_triton.swlstm, device, hidden)
+    except Exception as error:  # an old GPU, no C compiler, a Triton that has changed: each raises its own kind
+        raise BrokenKernel(f"the GPU kernel failed to build or run ({type(error).__name__}: {error})") from error
+    if not difference <= tolerance(device):
+        raise BrokenKernel(f"the GPU kernel differs from the reference by {difference:.1e}")
+    return swlstm_triton.swlstm
+
+
+@cache
+def _form(device: torch.device, dtype: torch.dtype, hidden: int) -> Form:
+    try:
+        return kernel(device, dtype, hidden)
+    except NoKernel as error:
+        _say_fallback(str(error))
+        return reference.swlstm
+
+
+@cache
+def _say_fallback(reason: str) -> None:
+    log.warning("SWLSTM is using its plain reference, which is slower: %s.", reason)
+
+
+def _widened(layer: Layer) -> Layer:
+    return Layer._make(tensor.float() if tensor is not None and tensor.dtype in _HALF else tensor for tensor in layer)
+
+
+def _transformed() -> bool:
+    """Say whether torch is following each operation (export, compile, trace, vmap, forward-mode derivatives)."""
+    return (
+        torch.compiler.is_compiling()
+        or torch._C._get_tracing_state() is not None
+        or torch._C._len_torch_dispatch_stack() > 0
+        or torch._C._are_functorch_transforms_active()
+        or forward_ad._current_level >= 0
+    )
+
+
+def _well_formed(layer: Layer) -> bool:
+    """Kernels read raw memory, so anything of a stray shape, dtype or device goes to the reference to be refused."""
+    x = layer.x
+    if x.dim() != 3 or layer.weight_hh.dim() != 2 or not x.numel() or not layer.weight_hh.numel():
+        return False
+    _, batch, inputs = x.shape
+    hidden, dtype, device = layer.weight_hh.shape[0], x.dtype, x.device
+    shapes = (batch, hidden), (batch, hidden), (hidden, inputs), (hidden, hidden), (hidden,)
+    for tensor, shape in zip(layer[1:], shapes, strict=True):
+        if tensor is not None and (tensor.shape != shape or tensor.dtype != dtype or tensor.device != device):
+            return False
+    return True

@@ -6,13 +6,13 @@ from torch.nn.functional import linear
 
 
 def swlstm(
-    x: Tensor, h: Tensor, c: Tensor, weight_ih: Tensor, weight_hh: Tensor, bias: Tensor | None
+    x: Tensor, h: Tensor | None, c: Tensor | None, weight_ih: Tensor, weight_hh: Tensor, bias: Tensor | None
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Run one layer over a sequence (Zhang et al., Applied Energy, 2019, equations 1 to 5).
 
     Args:
         x: `(time, batch, input)`.
-        h, c: the initial state, each `(batch, hidden)`.
+        h, c: the initial state, each `(batch, hidden)`, or None for zeros.
         weight_ih: `(hidden, input)`.
         weight_hh: `(hidden, hidden)`.
         bias: `(hidden,)`.
@@ -20,6 +20,9 @@ def swlstm(
     Returns:
         `h` at every step, `(time, batch, hidden)`, and the final `h` and `c`.
     """
+    zeros = x.new_zeros(x.shape[1], weight_hh.shape[0])
+    h = zeros if h is None else h
+    c = zeros if c is None else c
     outputs = []
     for drive in linear(x, weight_ih, bias).unbind():
         net = drive + linear(h, weight_hh)

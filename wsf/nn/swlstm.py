@@ -1,7 +1,6 @@
 """The shared-weight LSTM of Zhang et al. (Applied Energy, 2019)."""
 
 import math
-import numbers
 import warnings
 
 import torch
@@ -49,7 +48,7 @@ class SWLSTM(nn.Module):
         for name, flag in (("bias", bias), ("batch_first", batch_first)):
             if not isinstance(flag, bool):
                 raise TypeError(f"{name} should be of type bool, got: {type(flag).__name__}")
-        if isinstance(dropout, bool) or not isinstance(dropout, numbers.Real) or not 0 <= float(dropout) <= 1:
+        if isinstance(dropout, bool) or not isinstance(dropout, int | float) or not 0 <= dropout <= 1:
             raise ValueError(f"dropout should be a probability in the range [0, 1], got: {dropout!r}")
         if dropout and num_layers == 1:
             warnings.warn("dropout acts between layers, so it does nothing with num_layers=1", stacklevel=2)
@@ -111,15 +110,14 @@ class SWLSTM(nn.Module):
             outputs = []
             for reverse in self._directions:
                 weights = [getattr(self, f"{name}_l{layer}{reverse}") for name in ("weight_ih", "weight_hh", "bias")]
-                if hx is None:
-                    h = c = x.new_zeros(x.shape[1], self.hidden_size)
-                else:
-                    h, c = hx[0][len(final_h)], hx[1][len(final_c)]
+                h, c = (None, None) if hx is None else (hx[0][len(final_h)], hx[1][len(final_c)])
                 output, h, c = swlstm(x.flip(0) if reverse else x, h, c, *weights)
                 outputs.append(output.flip(0) if reverse else output)
                 final_h.append(h)
                 final_c.append(c)
             x = torch.cat(outputs, dim=2) if self.bidirectional else outputs[0]
+        if len(final_h) == 1:  # the usual case, in which copying would be a tenth of a small call's time
+            return x, final_h[0].unsqueeze(0), final_c[0].unsqueeze(0)
         return x, torch.stack(final_h), torch.stack(final_c)
 
     def _check(self, input: Tensor, hx: tuple[Tensor, Tensor] | None) -> None:
@@ -132,6 +130,12 @@ class SWLSTM(nn.Module):
         if input.shape[-1] != self.input_size:
             raise RuntimeError(
                 f"input.size(-1) must be equal to input_size. Expected {self.input_size}, got {input.shape[-1]}"
+            )
+        dtype = self.weight_ih_l0.dtype
+        if input.dtype != dtype and not torch._C._is_any_autocast_enabled():
+            raise ValueError(
+                f"SWLSTM input dtype ({input.dtype}) does not match weight dtype ({dtype}). "
+                "Convert the input or the model with .to(dtype)."
             )
         time_axis = int(self.batch_first and input.dim() == 3)
         if input.shape[time_axis] == 0:
