@@ -1,1 +1,27 @@
-"""Scores as torchmetrics."""
+"""Forecast scores as torchmetrics, each giving one value per lead."""
+
+from wsf.metrics.intervals import ACE, MC, MWP, Coverage, IntervalSharpness, Width, Winkler
+from wsf.metrics.point import APE, MAE, MAPE, NMAE, R2, RMSE, SDE, Bias
+from wsf.metrics.quantiles import CRPS, PIT, KolmogorovDistance, Pinball
+
+__all__ = [
+    "ACE",
+    "APE",
+    "CRPS",
+    "MAE",
+    "MAPE",
+    "MC",
+    "MWP",
+    "NMAE",
+    "PIT",
+    "R2",
+    "RMSE",
+    "SDE",
+    "Bias",
+    "Coverage",
+    "IntervalSharpness",
+    "KolmogorovDistance",
+    "Pinball",
+    "Width",
+    "Winkler",
+]

@@ -1,0 +1,93 @@
+"""What every score shares: sums per lead that add up across batches and processes."""
+
+from collections.abc import Callable
+from functools import wraps
+
+import torch
+from torch import Tensor
+from torchmetrics import Metric
+
+from wsf.data.quality import CALM
+from wsf.errors import WsfError
+
+
+class LeadMetric(Metric):
+    """A score per lead, worked out from the sums of a few terms over all the forecasts seen.
+
+    A missing (NaN) observation is left out, and a lead with no observation scores NaN. A NaN forecast of a measured
+    speed is not left out: it makes the score NaN. `count` is the number of forecasts scored, `(lead,)`.
+    """
+
+    is_differentiable = False
+    higher_is_better: bool | None = False
+    full_state_update = False
+
+    sums: Tensor
+    count: Tensor
+
+    def __init__(self, horizon: int, terms: int = 1) -> None:
+        super().__init__()
+        if horizon < 1:
+            raise WsfError(f"A score needs a horizon of 1 or more, not {horizon}.")
+        self.horizon = horizon
+        self.add_state("sums", torch.zeros(horizon, terms, dtype=torch.float64), dist_reduce_fx="sum")
+        self.add_state("count", torch.zeros(horizon, dtype=torch.int64), dist_reduce_fx="sum")
+
+    def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
+        """Return what each forecast adds to the sums: `(origin, lead)`, or `(origin, lead, term)` for several."""
+        raise NotImplementedError
+
+    def update(self, forecast: Tensor, observed: Tensor) -> None:
+        """Add a batch. `observed` is `(origin, lead)` in m/s."""
+        forecast, observed = (self._as_double(values) for values in (forecast, observed))
+        wanted = (len(observed) if observed.ndim else 0, self.horizon)
+        if observed.shape != wanted or forecast.shape != (*wanted, *self._forecast_axes()):
+            raise WsfError(
+                f"{type(self).__name__} needs forecasts of shape {(*wanted, *self._forecast_axes())} and observations "
+                f"of shape {wanted}, but got {tuple(forecast.shape)} and {tuple(observed.shape)}."
+            )
+        terms = self.terms(forecast, observed).reshape(*wanted, self.sums.shape[1])
+        scored = self._scored(observed)
+        self.sums += torch.where(scored[..., None], terms, 0.0).sum(dim=0)
+        self.count += scored.sum(dim=0)
+
+    def compute(self) -> Tensor:
+        """Return the score, `(lead,)`."""
+        return self._from_means(self.sums / self.count[:, None])
+
+    def _wrap_compute(self, compute: Callable[..., Tensor]) -> Callable[..., Tensor]:
+        # torchmetrics squeezes a result of one element, which would drop the lead axis at a horizon of 1.
+        synced = super()._wrap_compute(compute)
+        return wraps(compute)(lambda: torch.atleast_1d(synced()))
+
+    def _from_means(self, means: Tensor) -> Tensor:
+        return means[:, 0]
+
+    def _forecast_axes(self) -> tuple[int, ...]:
+        return ()
+
+    def _scored(self, observed: Tensor) -> Tensor:
+        return observed.isfinite()
+
+    def _as_double(self, values: Tensor) -> Tensor:
+        # `torch.tensor` copies, which spares a warning about the read-only arrays that pandas hands out.
+        tensor = values.detach() if isinstance(values, Tensor) else torch.tensor(values)
+        return tensor.to(self.sums.device, torch.float64)
+
+
+class WithoutCalms(LeadMetric):
+    """A score that divides by the observed speed. It leaves out speeds below 0.5 m/s, and counts them in `calms`."""
+
+    calms: Tensor
+
+    def __init__(self, horizon: int, terms: int = 1) -> None:
+        super().__init__(horizon, terms)
+        self.add_state("calms", torch.zeros(horizon, dtype=torch.int64), dist_reduce_fx="sum")
+
+    def update(self, forecast: Tensor, observed: Tensor) -> None:
+        """Add a batch. `observed` is `(origin, lead)` in m/s."""
+        super().update(forecast, observed)
+        self.calms += (self._as_double(observed) < CALM).sum(dim=0)
+
+    def _scored(self, observed: Tensor) -> Tensor:
+        return observed.isfinite() & (observed >= CALM)

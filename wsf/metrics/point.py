@@ -1,0 +1,90 @@
+"""Scores of a point forecast: `update(mean, observed)`, both `(origin, lead)` in m/s. An error is mean - observed."""
+
+import torch
+from torch import Tensor
+
+from wsf.metrics.base import LeadMetric, WithoutCalms
+
+
+class RMSE(LeadMetric):
+    """Root mean square error, m/s."""
+
+    def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
+        return (forecast - observed).square()
+
+    def _from_means(self, means: Tensor) -> Tensor:
+        return means[:, 0].sqrt()
+
+
+class MAE(LeadMetric):
+    """Mean absolute error, m/s."""
+
+    def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
+        return (forecast - observed).abs()
+
+
+class Bias(LeadMetric):
+    """Mean error, m/s: positive where the forecasts are too high."""
+
+    higher_is_better = None
+
+    def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
+        return forecast - observed
+
+
+class SDE(LeadMetric):
+    """Standard deviation of the errors, m/s, so that RMSE^2 = bias^2 + SDE^2."""
+
+    def __init__(self, horizon: int) -> None:
+        super().__init__(horizon, terms=2)
+
+    def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
+        error = forecast - observed
+        return torch.stack([error, error.square()], dim=-1)
+
+    def _from_means(self, means: Tensor) -> Tensor:
+        return (means[:, 1] - means[:, 0].square()).clamp(min=0).sqrt()
+
+
+class R2(LeadMetric):
+    """One less the squared error over the variance of the observations. NaN where they do not vary."""
+
+    higher_is_better = True
+
+    def __init__(self, horizon: int) -> None:
+        super().__init__(horizon, terms=3)
+
+    def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
+        return torch.stack([(forecast - observed).square(), observed, observed.square()], dim=-1)
+
+    def _from_means(self, means: Tensor) -> Tensor:
+        squared_error, mean, mean_square = means.unbind(dim=-1)
+        variance = mean_square - mean.square()
+        return torch.where(variance > 1e-12 * mean_square, 1 - squared_error / variance, torch.nan)
+
+
+class APE(WithoutCalms):
+    """Mean of |error| / observed, as a fraction (Chen et al. 2019, eq. 20)."""
+
+    def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
+        return (forecast - observed).abs() / observed
+
+
+class MAPE(APE):
+    """Mean of |error| / observed, in percent."""
+
+    def _from_means(self, means: Tensor) -> Tensor:
+        return 100 * means[:, 0]
+
+
+class NMAE(LeadMetric):
+    """MAE over the mean observed speed, in percent: what Wang et al. 2016 call MAPE."""
+
+    def __init__(self, horizon: int) -> None:
+        super().__init__(horizon, terms=2)
+
+    def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
+        return torch.stack([(forecast - observed).abs(), observed], dim=-1)
+
+    def _from_means(self, means: Tensor) -> Tensor:
+        return torch.where(means[:, 1] > 0, 100 * means[:, 0] / means[:, 1], torch.nan)

@@ -1,0 +1,106 @@
+"""Scores of a distribution: `update(quantiles, observed)`, `(origin, lead, level)` and `(origin, lead)` in m/s."""
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from wsf.distribution import LEVELS, Floats
+from wsf.errors import WsfError
+from wsf.metrics.base import LeadMetric
+
+CRPS_LEVELS: Floats = np.round(np.arange(1, 20) * 0.05, 2)
+
+# A quantile this near an observation (m/s) equals it: float32 forecasts of whole-number speeds are off by less.
+TIE = 1e-5
+
+
+class QuantileMetric(LeadMetric):
+    """A score of quantiles whose last axis is at `levels`."""
+
+    levels: Floats
+
+    def _set_levels(self, levels: ArrayLike, needed: ArrayLike | None = None) -> None:
+        """Keep the levels given, and how to read those that the score needs off them, by linear interpolation."""
+        self.levels = given = np.array(levels, dtype=float)
+        if given.ndim != 1 or not given.size or not (np.diff(given, prepend=0, append=1) > 0).all():
+            raise WsfError(f"Quantile levels must rise strictly and lie between 0 and 1, unlike {levels!r}.")
+        self._needed = given if needed is None else np.round(np.asarray(needed, dtype=float), 12)
+        if self._needed[0] < given[0] - 1e-6 or self._needed[-1] > given[-1] + 1e-6:
+            raise WsfError(
+                f"{type(self).__name__} needs quantiles from level {self._needed[0]:g} to {self._needed[-1]:g}, "
+                f"but the levels run from {given[0]:g} to {given[-1]:g}."
+            )
+        self._position = np.round(np.interp(self._needed, given, np.arange(len(given))), 9)
+
+    def _forecast_axes(self) -> tuple[int, ...]:
+        return (len(self.levels),)
+
+    def _at_needed(self, quantiles: Tensor) -> Tensor:
+        below, above = np.floor(self._position).astype(int), np.ceil(self._position).astype(int)
+        if (below == above).all():
+            return quantiles[..., below]
+        return torch.lerp(quantiles[..., below], quantiles[..., above], quantiles.new_tensor(self._position - below))
+
+    def _mean_pinball(self, quantiles: Tensor, observed: Tensor) -> Tensor:
+        miss = observed[..., None] - self._at_needed(quantiles)
+        return (miss * miss.new_tensor(self._needed) - miss.clamp(max=0)).mean(dim=-1)
+
+
+class Pinball(QuantileMetric):
+    """The pinball loss averaged over all of `levels`, m/s."""
+
+    def __init__(self, horizon: int, levels: ArrayLike = LEVELS) -> None:
+        super().__init__(horizon)
+        self._set_levels(levels)
+
+    def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
+        return self._mean_pinball(forecast, observed)
+
+
+class CRPS(QuantileMetric):
+    """Continuous ranked probability score, m/s: twice the mean pinball loss at the 19 levels 0.05, 0.1, ... 0.95.
+
+    For a point forecast it equals the MAE. For a calibrated normal forecast it is about 5% above the exact integral.
+    """
+
+    def __init__(self, horizon: int, levels: ArrayLike = LEVELS) -> None:
+        super().__init__(horizon)
+        self._set_levels(levels, CRPS_LEVELS)
+
+    def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
+        return 2 * self._mean_pinball(forecast, observed)
+
+
+class PIT(QuantileMetric):
+    """The distribution function of the probability integral transform at `levels`: `compute()` is `(lead, level)`.
+
+    That is the share of observations below each quantile, which is the level itself for reliable forecasts. An
+    observation that equals several quantiles, as a calm does, is spread evenly over their levels.
+    """
+
+    higher_is_better = None
+
+    def __init__(self, horizon: int, levels: ArrayLike = LEVELS) -> None:
+        super().__init__(horizon, terms=np.size(levels))
+        self._set_levels(levels)
+
+    def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
+        gap = forecast - observed[..., None]
+        # Each level stands for the probabilities up to halfway to its neighbours.
+        edges = gap.new_tensor([0.0, *(self.levels[1:] + self.levels[:-1]) / 2, 1.0])
+        low, high = edges[(gap < -TIE).sum(dim=-1, keepdim=True)], edges[(gap <= TIE).sum(dim=-1, keepdim=True)]
+        share = ((gap.new_tensor(self.levels) - low) / (high - low).clamp(min=1e-12)).clamp(0, 1)
+        return torch.where(gap.isnan(), torch.nan, share)
+
+    def _from_means(self, means: Tensor) -> Tensor:
+        return means
+
+
+class KolmogorovDistance(PIT):
+    """The largest gap, over `levels`, between the PIT's distribution function and the uniform one."""
+
+    higher_is_better = False
+
+    def _from_means(self, means: Tensor) -> Tensor:
+        return (means - means.new_tensor(self.levels)).abs().amax(dim=-1)

@@ -1,0 +1,36 @@
+"""The look that the evaluation figures share."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+INK = "#1c2430"
+GREY = "#6b7480"
+BLUE = "#1668b0"
+RED = "#c4432b"
+
+
+def literal(text: object) -> str:
+    """Return `text` so that matplotlib draws it as written, and not as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def new_axes(width: float = 5.6, height: float = 3.5) -> tuple[Figure, Axes]:
+    """Return a figure of that size in inches, which pyplot does not know of, and its one set of axes."""
+    figure = Figure(figsize=(width, height), layout="constrained")
+    axes = figure.add_subplot()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e4e7eb", linewidth=0.7)
+    axes.set_axisbelow(True)
+    return figure, axes
+
+
+def time_axis(axes: Axes, times: "pd.Series[pd.Timestamp]") -> None:
+    """Label the x axis with dates in the zone of `times`."""
+    zone = times.dt.tz
+    locator = AutoDateLocator(tz=zone, minticks=3, maxticks=8)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone))
+    if zone is not None:
+        axes.set_xlabel(f"Time ({zone})")
