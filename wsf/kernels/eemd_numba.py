@@ -10,13 +10,13 @@ Trials lie side by side as the lanes of a vector, and one sift takes them all th
    written where they happen, every lane steps through time by the same few additions.
 
 The workspaces are arrays of records because a field's offset is then a constant, from which the compiler can tell
-that two fields never overlap.
+that two fields never overlap. Hot indices are cast to unsigned to spare Numba's check for negative ones.
 """
 
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
 from wsf.kernels.jit import jit
@@ -25,25 +25,44 @@ Floats = NDArray[np.float64]
 Records = NDArray[Any]
 Integers = NDArray[np.int64]
 
-LANES = 32
+trailing_zeros: Any = numbers.trailing_zeros
+
+LANES = 16
 # The bits of a word. Stepping restarts from the exact spline this often, as its rounding grows with the cube of time.
 BLOCK = 64
+# Steps taken while a lane's state stays in registers. The last stride may run past the series, into spare rows.
+STRIDE = 4
+CACHE_LINE = 64
 
-_SAMPLE = np.dtype([(name, np.float64, LANES) for name in ("signal", "jump")])
+
+def _record(width: int, floats: str, words: str = "") -> np.dtype[Any]:
+    fields: list[tuple[str, type, int]] = [(name, np.float64, width) for name in floats.split()]
+    fields += [(name, np.uint64, width) for name in words.split()]
+    # An odd count of cache lines, or one lane's values would all compete for the same few places in the cache.
+    return np.dtype([*fields, ("padding", np.uint8, CACHE_LINE)])
+
+
+_SAMPLE = _record(LANES, "signal jump")
 # The envelopes' mean near a time is c0 + c1 t + c2 t^2 + c3 t^3.
-_BLOCK = np.dtype([("rises", np.uint64, LANES), *((name, np.float64, LANES) for name in ("c0", "c1", "c2", "c3"))])
-# Lane i has envelopes 2i and 2i + 1. `inverse` (of the width), `slope` and `cubic` are of the piece that the knot
-# starts, and `curve` is a sixth of the second derivative.
-_KNOT = np.dtype([(name, np.float64, 2 * LANES) for name in ("time", "value", "inverse", "slope", "upper", "curve")])
+_BLOCK = _record(LANES, "c0 c1 c2 c3", words="rises")
+# Lane i has envelopes 2i and 2i + 1. `inverse` (of the width) and `slope` are of the piece that the knot starts,
+# the next three are its row of the spline's tridiagonal system, and `curve` is a sixth of the second derivative.
+_KNOT = _record(2 * LANES, "time value inverse slope lower diagonal upper curve")
+
+
+def _workspace(rows: int, record: np.dtype[Any]) -> Records:
+    """Return zeroed records that start on a cache line, so that no vector straddles two."""
+    raw = np.zeros(rows * record.itemsize + CACHE_LINE, np.uint8)
+    return raw[-raw.ctypes.data % CACHE_LINE :][: rows * record.itemsize].view(record)
 
 
 def mean_imfs(windows: Floats, noise: Floats, imfs: int, sifts: int) -> Floats:
     """Return `(windows, imfs, time)`, fastest first: see `eemd_reference.mean_imfs`. Runs without the GIL."""
     length = windows.shape[1]
     total = np.zeros((len(windows), imfs, length))
-    samples = np.zeros(length + 1, _SAMPLE)
-    blocks = np.zeros(-(-length // BLOCK), _BLOCK)
-    knots = np.zeros(length // 2 + 5, _KNOT)
+    samples = _workspace(length + STRIDE, _SAMPLE)
+    blocks = _workspace(-(-length // BLOCK), _BLOCK)
+    knots = _workspace(length // 2 + 5, _KNOT)
     for first in range(0, len(noise), LANES):
         by_time = noise[first : first + LANES].T.copy()
         _add_imfs(windows.copy(), by_time, sifts, total, samples, blocks, knots)
@@ -57,7 +76,7 @@ def _add_imfs(
     """Add to `total` the IMFs of each window under each lane of `noise`, which is `(time, lanes)`."""
     length, lanes = noise.shape
     rest = np.empty((length, lanes))
-    extrema = np.empty(length, np.int64)
+    extrema = np.empty(len(samples), np.int64)
     pieces = np.empty(len(blocks) + 1, np.int64)
     counts = np.empty(2 * lanes, np.int64)
     for window in range(len(windows)):
@@ -90,15 +109,18 @@ def _mark_rises(samples: Records, blocks: Records, length: int, lanes: int) -> N
         block, start = blocks[index], index * BLOCK
         for lane in range(lanes):
             block.rises[lane] = 0
-        for t in range(start, min(start + BLOCK, length - 1)):
-            now, after, bit = samples[t], samples[t + 1], np.uint64(1) << np.uint64(t - start)
+        for t in range(start, min(start + BLOCK, length), STRIDE):
             for lane in range(lanes):
-                block.rises[lane] |= bit if after.signal[lane] > now.signal[lane] else np.uint64(0)
+                bits = 0
+                for step in range(STRIDE):
+                    now, after = samples[np.uint64(t + step)], samples[np.uint64(t + step + 1)]
+                    bits |= (after.signal[lane] > now.signal[lane]) << step
+                block.rises[lane] |= np.uint64(bits << (t - start))
 
 
 @jit
 def _place_knots(samples: Records, blocks: Records, knots: Records, counts: Integers, extrema: Integers) -> None:
-    end, one = len(extrema) - 1, np.uint64(1)
+    end, one = len(samples) - STRIDE - 1, np.uint64(1)
     for lane in range(len(counts) // 2):
         if not counts[2 * lane]:
             continue
@@ -111,7 +133,7 @@ def _place_knots(samples: Records, blocks: Records, knots: Records, counts: Inte
                 extrema[np.uint64(found)] = index * BLOCK + np.int64(trailing_zeros(turns))
                 found += 1
                 turns &= turns - one
-        if found and extrema[found - 1] == end:  # the series stopped rising only because it ended
+        while found and extrema[found - 1] >= end:  # turns into and within the spare rows
             found -= 1
         if found < 3:
             counts[2 * lane] = counts[2 * lane + 1] = 0
@@ -149,12 +171,10 @@ def _mirror(samples: Records, lane: int, extrema: Integers, found: int, end: int
     """
     start, step = (found - 1, -1) if end else (0, 1)
     outermost = extrema[start]
-    outer, inner, last = (
-        samples[outermost].signal[lane],
-        samples[extrema[start + step]].signal[lane],
-        samples[end].signal[lane],
-    )
-    if (last - inner) * (outer - inner) <= 0:  # the end overshoots the last swing, so it is an extremum itself
+    outer, inner = samples[outermost].signal[lane], samples[extrema[start + step]].signal[lane]
+    if (samples[end].signal[lane] - inner) * (
+        outer - inner
+    ) <= 0:  # the end overshoots the last swing, so it is an extremum itself
         return end, -1
     shorter = extrema[start + step * (min(4, found - 1) - 1)]
     if abs(shorter - outermost) < abs(end - outermost):  # mirrored about the outermost, an envelope would fall short
@@ -164,7 +184,10 @@ def _mirror(samples: Records, lane: int, extrema: Integers, found: int, end: int
 
 @jit
 def _solve_splines(knots: Records, counts: Integers) -> None:
-    """Fill in each envelope's spline: not-a-knot, or natural through three knots. Thomas's algorithm, across columns."""
+    """Fill in each envelope's `curve`: not-a-knot, or natural through three knots, as in PyEMD.
+
+    This is Thomas's algorithm. Rows past a column's count are worked on with the rest, but never read back.
+    """
     columns, rows = len(counts), counts.max()
     first, second = knots[0], knots[1]
     for column in range(columns):
@@ -172,27 +195,32 @@ def _solve_splines(knots: Records, counts: Integers) -> None:
         first.slope[column] = (second.value[column] - first.value[column]) * first.inverse[column]
         first.upper[column] = first.curve[column] = 0.0
     for row in range(1, rows - 1):
-        before, knot, after = knots[row - 1], knots[row], knots[row + 1]
+        before, knot, after = knots[np.uint64(row - 1)], knots[np.uint64(row)], knots[np.uint64(row + 1)]
         for column in range(columns):
             left, right = knot.time[column] - before.time[column], after.time[column] - knot.time[column]
             inverse = 1 / right
-            slope = (after.value[column] - knot.value[column]) * inverse
-            # The end knots' curves are extrapolated from their neighbours', which folds them into these rows.
-            fold_left = left * inverse if (row == 1) & (counts[column] > 3) else 0.0
-            fold_right = right * before.inverse[column] if (row > 1) & (row == counts[column] - 2) else 0.0
-            diagonal = 2 * (left + right)
-            diagonal += left * (1 + fold_left) if fold_left else 0.0
-            diagonal += right * (1 + fold_right) if fold_right else 0.0
-            lower, upper = left - right * fold_right, right - left * fold_left
-            pivot = 1 / (diagonal - lower * before.upper[column])
-            curve = (slope - before.slope[column] - lower * before.curve[column]) * pivot
-            knot.inverse[column], knot.slope[column] = inverse, slope
-            knot.upper[column] = upper * pivot if row < counts[column] - 2 else 0.0
-            knot.curve[column] = curve if row < counts[column] - 1 else 0.0
-    for row in range(rows - 3, 0, -1):
-        knot, after = knots[row], knots[row + 1]
+            knot.inverse[column], knot.slope[column] = inverse, (after.value[column] - knot.value[column]) * inverse
+            knot.lower[column], knot.diagonal[column], knot.upper[column] = left, 2 * (left + right), right
+    for column in range(columns):
+        if counts[column] > 3:  # an end's curve is extrapolated from its neighbours', which folds it into their row
+            outer, inner = second.lower[column], second.upper[column]
+            second.diagonal[column] += outer + outer * outer / inner
+            second.upper[column] -= outer * outer / inner
+            knot = knots[counts[column] - 2]
+            outer, inner = knot.upper[column], knot.lower[column]
+            knot.diagonal[column] += outer + outer * outer / inner
+            knot.lower[column] -= outer * outer / inner
+    for row in range(1, rows - 1):
+        before, knot = knots[np.uint64(row - 1)], knots[np.uint64(row)]
         for column in range(columns):
-            knot.curve[column] -= knot.upper[column] * after.curve[column]
+            lower = knot.lower[column]
+            pivot = 1 / (knot.diagonal[column] - lower * before.upper[column])
+            knot.upper[column] *= pivot
+            knot.curve[column] = (knot.slope[column] - before.slope[column] - lower * before.curve[column]) * pivot
+    for row in range(rows - 3, 0, -1):
+        knot, after = knots[np.uint64(row)], knots[np.uint64(row + 1)]
+        for column in range(columns):
+            knot.curve[column] -= knot.upper[column] * after.curve[column] if row < counts[column] - 2 else 0.0
     for column in range(columns):
         last = counts[column] - 1
         if last > 2:
@@ -211,7 +239,7 @@ def _extrapolated(end: Any, near: Any, far: Any, column: int) -> Any:
 @jit
 def _spread_splines(samples: Records, blocks: Records, knots: Records, counts: Integers, pieces: Integers) -> None:
     """Write the envelopes' mean as its cubic at the start of each block, and the jumps of its c3 in between."""
-    length = len(samples) - 1
+    length = len(samples) - STRIDE
     for index in range(len(blocks)):
         block = blocks[index]
         for lane in range(len(counts) // 2):
@@ -226,7 +254,7 @@ def _spread_splines(samples: Records, blocks: Records, knots: Records, counts: I
         for row in range(1, counts[column] - 1):
             knot, previous = knots[np.uint64(row)], cubic
             cubic = (knots[np.uint64(row + 1)].curve[column] - knot.curve[column]) * knot.inverse[column]
-            t = min(max(np.int64(knot.time[column]), 0), length)  # knots outside the series go to unread rows
+            t = min(max(int(knot.time[column]), 0), length)  # knots outside the series go to unread rows
             samples[np.uint64(t)].jump[lane] += (cubic - previous) / 2
             pieces[np.uint64(t + BLOCK - 1) // np.uint64(BLOCK)] = row
         row = 0
@@ -247,13 +275,13 @@ def _spread_splines(samples: Records, blocks: Records, knots: Records, counts: I
 def _subtract_mean(samples: Records, blocks: Records, length: int, lanes: int) -> None:
     for index in range(len(blocks)):
         block, start = blocks[index], index * BLOCK
-        for t in range(start, min(start + BLOCK, length)):
-            now, after = samples[t], samples[t + 1]
+        for t in range(start, min(start + BLOCK, length), STRIDE):
             for lane in range(lanes):
                 c0, c1, c2, c3 = block.c0[lane], block.c1[lane], block.c2[lane], block.c3[lane]
-                now.signal[lane] -= c0
-                block.c0[lane] = c0 + (c1 + (c2 + c3))
-                block.c1[lane] = c1 + (2 * c2 + 3 * c3)
-                block.c2[lane] = c2 + 3 * c3
-                block.c3[lane] = c3 + after.jump[lane]
-                after.jump[lane] = 0.0
+                for step in range(STRIDE):
+                    now, after = samples[np.uint64(t + step)], samples[np.uint64(t + step + 1)]
+                    now.signal[lane] -= c0
+                    c2_after = c2 + 3 * c3
+                    c0, c1, c2, c3 = c0 + (c1 + (c2 + c3)), c1 + (c2 + c2_after), c2_after, c3 + after.jump[lane]
+                    after.jump[lane] = 0.0
+                block.c0[lane], block.c1[lane], block.c2[lane], block.c3[lane] = c0, c1, c2, c3

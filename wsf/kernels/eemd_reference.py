@@ -17,6 +17,8 @@ def mean_imfs(windows: NDArray[np.float64], noise: NDArray[np.float64], imfs: in
 
     emd = EMD(FIXE=sifts, MAX_ITERATION=sifts + 1, range_thr=0, total_power_thr=0)
     total = np.zeros((len(windows), imfs, windows.shape[1]))
+    if windows.shape[1] < 2:  # PyEMD cannot tell the step
+        return total
     for window, into in zip(windows, total, strict=True):
         for trial in noise:
             emd.emd(window + trial, max_imf=imfs)
