@@ -45,7 +45,7 @@ class Decomposition(BaseModel):
         _check_finite(series)
         if not len(series):
             return np.empty((len(self.names), 0))
-        return self._split(series[np.newaxis].copy())[0]
+        return np.asarray(self._split(series[np.newaxis].copy())[0])
 
     def trailing(self, values: ArrayLike, origins: ArrayLike, keep: int) -> NDArray[np.float32]:
         """Decompose the window that ends at each origin, and return its last values: `(origins, components, keep)`.
@@ -121,4 +121,4 @@ def _window_starts(origins: ArrayLike, reach: int, length: int) -> NDArray[np.in
             f"Origin {rows.min()} is too early for a window of {reach} values. "
             f"Start at row {reach - 1}, or pad the start of the series."
         )
-    return rows - (reach - 1)
+    return np.asarray(rows - (reach - 1))

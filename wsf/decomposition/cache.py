@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 DEFAULT_MEGABYTES = 1000
 SECONDS_TO_WAIT = 10.0
+# Faults of the disk or of access to it. Any other means that the file is damaged.
+NOT_DAMAGE = tuple(f"SQLITE_{name}" for name in ("BUSY", "CANTOPEN", "FULL", "IOERR", "LOCKED", "PERM", "READONLY"))
 
 
 class WindowCache:
@@ -88,9 +90,12 @@ class WindowCache:
     def _guarded(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, sqlite3.OperationalError) as error:  # unwritable, full, or locked for too long
+        except OSError as error:
             _warn_once(self._path.parent, str(error))
-        except sqlite3.DatabaseError as error:
+        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:  # SQLite's message may quote the damaged bytes
+            if getattr(error, "sqlite_errorname", "").startswith(NOT_DAMAGE):
+                _warn_once(self._path.parent, str(error))
+                return
             log.debug("Starting the cache %s afresh: %s", self._path, error)
             with suppress(OSError):
                 self._path.unlink()

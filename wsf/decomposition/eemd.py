@@ -1,6 +1,5 @@
 """Ensemble empirical mode decomposition (Wu and Huang, 2009), with a fixed shape and parts that sum to the input."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
 import numpy as np
@@ -9,12 +8,12 @@ from pydantic import Field
 
 from wsf.decomposition.base import Decomposition, Floats, check_keep
 from wsf.decomposition.cache import WindowCache
+from wsf.kernels.threads import share
 
-# Fewer windows than this, as in a live forecast, are not worth a visit to the disk.
-FEWEST_CACHED = 32
+# Fewer values than this in all windows, as in a live forecast, are not worth a visit to the disk.
+FEWEST_CACHED = 8192
 # The cache holds at least this many values of a component, so that models with different lags share an entry.
 CACHED_VALUES = 48
-WINDOWS_PER_TASK = 8
 
 
 class EEMD(Decomposition):
@@ -48,7 +47,7 @@ class EEMD(Decomposition):
         return 1 if self.engine == "pyemd" else 2 * super()._chunk_size(reach)
 
     def _tails(self, windows: Floats, keep: int) -> NDArray[np.floating]:
-        if len(windows) < FEWEST_CACHED and self.engine == "numba":
+        if windows.size < FEWEST_CACHED and self.engine == "numba":
             return super()._tails(windows, keep)
         stored = min(max(keep, CACHED_VALUES), self.window)
         cache = WindowCache(f"EEMD {self.model_dump_json()}", (len(self.names), stored))
@@ -70,15 +69,13 @@ class EEMD(Decomposition):
 
         from wsf.kernels import eemd_numba
 
-        def task(first: int) -> Floats:
-            return eemd_numba.mean_imfs(windows[first : first + WINDOWS_PER_TASK], noise, self.imfs, self.sifts)
+        imfs = np.empty((len(windows), self.imfs, windows.shape[1]))
 
-        firsts = range(0, len(windows), WINDOWS_PER_TASK)
-        threads = min(_threads(), len(firsts))
-        if threads == 1:
-            return np.concatenate([task(first) for first in firsts])
-        with ThreadPoolExecutor(threads) as pool:
-            return np.concatenate(list(pool.map(task, firsts)))
+        def work(first: int, stop: int) -> None:
+            imfs[first:stop] = eemd_numba.mean_imfs(windows[first:stop], noise, self.imfs, self.sifts)
+
+        share(work, len(windows), _threads())
+        return imfs
 
     def _noise(self, length: int) -> Floats:
         """Return `(trials, length)`. `RandomState` is the generator whose stream NumPy promises never to change."""

@@ -66,8 +66,9 @@ class WT(_Wavelets):
 
     wavelet: str = Field("db4", description="A discrete wavelet of PyWavelets, such as haar, db4 or sym5")
     window: int = Field(256, ge=8, le=2048, description="Values in the trailing window that is decomposed")
+    # Holding the last value is the persistence forecast, which is nearer to what follows than a mirror image is.
     boundary: Literal["symmetric", "reflect", "constant", "smooth", "antireflect"] = Field(
-        "symmetric", description="How the window is continued past its ends, by PyWavelets' name for the mode"
+        "constant", description="How PyWavelets continues the window past its ends; constant holds the last value"
     )
 
     def reach(self, keep: int) -> int:
@@ -84,7 +85,7 @@ class WT(_Wavelets):
         import pywt
 
         # PyWavelets cannot reflect a single value about itself.
-        boundary = self.boundary if windows.shape[1] > 2**self.levels else "symmetric"
+        boundary = self.boundary if windows.shape[1] > 2**self.levels else "constant"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Level value")  # a short series is all edge, and still sums
             bands = pywt.mra(windows, self.wavelet, self.levels, transform="dwt", mode=boundary)
