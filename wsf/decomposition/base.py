@@ -80,7 +80,7 @@ class Decomposition(BaseModel):
     def _progress(self, count: int, chunk_size: int) -> AbstractContextManager[Callable[[int], None]]:
         if count <= CHUNKS_WITHOUT_PROGRESS * chunk_size:
             return nullcontext(lambda _: None)
-        return progress(f"{type(self).__name__} of trailing windows", count)
+        return progress("Decomposing trailing windows", count)
 
 
 def check_keep(keep: int, window: int | None = None) -> None:

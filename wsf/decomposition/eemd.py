@@ -50,7 +50,8 @@ class EEMD(Decomposition):
         if windows.size < FEWEST_CACHED and self.engine == "numba":
             return super()._tails(windows, keep)
         stored = min(max(keep, CACHED_VALUES), self.window)
-        cache = WindowCache(f"EEMD {self.model_dump_json()}", (len(self.names), stored))
+        settings = self.model_dump_json(include=set(EEMD.model_fields))  # not those that a subclass adds
+        cache = WindowCache(f"EEMD {settings}", (len(self.names), stored))
         return cache.through(windows, lambda missing: self._split(missing)[..., -stored:])[..., -keep:]
 
     def _split(self, windows: Floats) -> Floats:
