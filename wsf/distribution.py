@@ -5,6 +5,8 @@ continue the density at the join, and whatever falls below zero is a point mass 
 `quantiles` is `(..., level)` in m/s throughout, sorted, at `LEVELS`.
 """
 
+from statistics import NormalDist
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,6 +15,7 @@ Floats = NDArray[np.float64]
 LEVELS: Floats = np.array([0.005, 0.025, *np.round(np.arange(1, 20) * 0.05, 2), 0.975, 0.995])
 COLUMNS = [f"q{level:g}" for level in LEVELS]
 MEDIAN = COLUMNS.index("q0.5")
+NORMAL_QUANTILES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 
 _TAIL = float(LEVELS[0])
 _TINY = 1e-12

@@ -1,9 +1,10 @@
 """What fronts, learners and uncertainty layers have in common: typed settings and a fitted state of plain arrays."""
 
+from copy import copy
 from typing import Any, ClassVar, Generic, TypeVar
 
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, create_model
 
 State = dict[str, NDArray[Any]]
 
@@ -25,6 +26,16 @@ class Part(Generic[S]):
     def __init__(self, settings: S) -> None:
         self.settings = settings
         self.state: State = {}
+
+
+def redefault(base: type[S], **defaults: Any) -> type[S]:
+    """Return the same settings with other defaults."""
+    fields: dict[str, Any] = {}
+    for name, default in defaults.items():
+        field = copy(base.model_fields[name])
+        field.default = default
+        fields[name] = (field.annotation, field)
+    return create_model(base.__name__, __base__=base, **fields)
 
 
 def prefixed(prefix: str, state: State) -> State:

@@ -1,7 +1,7 @@
 """One site's measurements as arrays, which is how models see them."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -80,6 +80,19 @@ def split_sites(frame: pd.DataFrame) -> list[Series]:
         )
         for site, rows in groups
     ]
+
+
+def join(sites: Sequence[Series], gap: int) -> Series:
+    """Lay sites end to end with `gap` empty rows between them, for one model to be fitted to all."""
+    blank, step = np.full(gap, np.nan), sites[0].step
+    times = [site.times.append(pd.date_range(site.times[-1] + step, periods=gap, freq=step)) for site in sites]
+
+    def joined(columns: Iterable[Floats]) -> Floats:
+        return np.concatenate([part for column in columns for part in (column, blank)])[:-gap]
+
+    covariates = {name: joined(site.covariates[name] for site in sites) for name in sites[0].covariates}
+    stamps = pd.DatetimeIndex(times[0].append(times[1:])[:-gap])
+    return Series("all sites", stamps, step, joined(site.speed for site in sites), covariates)
 
 
 def nanoseconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:

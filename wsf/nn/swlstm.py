@@ -26,6 +26,10 @@ class SWLSTM(nn.Module):
     kernel, chosen by device.
     """
 
+    weight_ih_l0: Tensor
+    weight_hh_l0: Tensor
+    bias_l0: Tensor | None
+
     def __init__(
         self,
         input_size: int,
@@ -102,6 +106,8 @@ class SWLSTM(nn.Module):
         return output.transpose(0, 1) if self.batch_first else output, (h, c)
 
     def _layers(self, x: Tensor, hx: tuple[Tensor, Tensor] | None) -> tuple[Tensor, Tensor, Tensor]:
+        if self.num_layers == 1 and not self.bidirectional:  # joining the states would cost a small call a fifth more
+            return swlstm(x, *(hx or (None, None)), self.weight_ih_l0, self.weight_hh_l0, self.bias_l0)
         final_h: list[Tensor] = []
         final_c: list[Tensor] = []
         for layer in range(self.num_layers):
@@ -110,15 +116,13 @@ class SWLSTM(nn.Module):
             outputs = []
             for reverse in self._directions:
                 weights = [getattr(self, f"{name}_l{layer}{reverse}") for name in ("weight_ih", "weight_hh", "bias")]
-                h, c = (None, None) if hx is None else (hx[0][len(final_h)], hx[1][len(final_c)])
+                h, c = (None, None) if hx is None else (state.narrow(0, len(final_h), 1) for state in hx)
                 output, h, c = swlstm(x.flip(0) if reverse else x, h, c, *weights)
                 outputs.append(output.flip(0) if reverse else output)
                 final_h.append(h)
                 final_c.append(c)
             x = torch.cat(outputs, dim=2) if self.bidirectional else outputs[0]
-        if len(final_h) == 1:  # the usual case, in which copying would be a tenth of a small call's time
-            return x, final_h[0].unsqueeze(0), final_c[0].unsqueeze(0)
-        return x, torch.stack(final_h), torch.stack(final_c)
+        return x, torch.cat(final_h), torch.cat(final_c)
 
     def _check(self, input: Tensor, hx: tuple[Tensor, Tensor] | None) -> None:
         if isinstance(input, PackedSequence):

@@ -1,0 +1,60 @@
+"""The options of the commands that fit models, and how they combine with a config file."""
+
+import argparse
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from wsf.cli.reading import add_reading_arguments, reading_options
+from wsf.data import read
+from wsf.errors import WsfError
+
+
+def add_model_arguments(parser: argparse.ArgumentParser, model_help: str) -> None:
+    """Add DATA, the reading options, and what chooses a model and its settings."""
+    parser.add_argument("data", nargs="*", metavar="DATA", help="a file, several files, or sample:mast")
+    parser.add_argument("--model", metavar="NAME", help=model_help)
+    parser.add_argument("--horizon", metavar="H", help="steps, such as 24 (the default), or a duration, such as 6h")
+    parser.add_argument("--seed", type=int, help="the seed of all randomness (default: 0)")
+    parser.add_argument("--device", choices=("auto", "cpu", "cuda"), help="where to train (default: auto)")
+    parser.add_argument("--config", metavar="FILE", help="a YAML file of settings; options given here win")
+    parser.set_defaults(overrides={})
+    parser.epilog = "Any other setting is given by its dotted name, as in --learner.lags 12. See `wsf models NAME`."
+    add_reading_arguments(parser)
+
+
+def given_settings(args: argparse.Namespace, *earlier: Mapping[str, Any]) -> dict[str, Any]:
+    """Return nested settings: `earlier` ones, then the config file's, then the command line's."""
+    from wsf.forecaster.config import merge, read_config
+
+    flags = {
+        name: value for name in ("model", "horizon", "seed", "device") if (value := getattr(args, name)) is not None
+    }
+    data = reading_options(args)
+    if args.data:
+        # Whole paths let the saved config repeat the run from any folder.
+        data["files"] = [name if name.startswith("sample:") else str(Path(name).absolute()) for name in args.data]
+    overrides = {key: _value(key, text) for key, text in args.overrides.items()}
+    return merge(*earlier, read_config(args.config) if args.config else {}, flags, {"data": data}, overrides)
+
+
+def read_data(section: Mapping[str, Any]) -> pd.DataFrame:
+    """Read the files of a config's `data` section with its options."""
+    options = dict(section)
+    files = options.pop("files", None)
+    if not files:
+        raise WsfError("No data was given. Name a file, or sample:mast for the built-in sample.")
+    return read(files, **options)
+
+
+def _value(key: str, text: str) -> Any:
+    """Read a value as a config file would; `1,2,3` is a list too."""
+    if key.startswith("data."):
+        return text
+    try:
+        return yaml.safe_load(f"[{text}]" if "," in text and not text.startswith("[") else text)
+    except (yaml.YAMLError, ValueError):
+        return text

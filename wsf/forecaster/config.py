@@ -1,0 +1,239 @@
+"""Settings from files, flags and keywords, checked against the parts that a model's name calls for."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Literal, cast
+
+import numpy as np
+import pandas as pd
+import yaml
+from pydantic import BaseModel, Field, ValidationError
+
+from wsf.data import ReadOptions
+from wsf.data.times import format_duration, parse_duration
+from wsf.errors import WsfError, suggestion
+from wsf.forecaster.names import DEFAULT_MODEL, FRONTS, LAYERS, LEARNERS, Slots, parse_name
+from wsf.fronts.base import AnyFront, Front
+from wsf.learners.base import AnyLearner
+from wsf.parts import Settings, redefault
+from wsf.training.run import SplitSettings
+from wsf.uncertainty.base import AnyLayer
+from wsf.uncertainty.calibration import CalibrationSettings
+
+MAX_HORIZON = 2000
+CALIBRATION_WINDOW = 1000
+SECTIONS = ("front", "learner", "uncertainty", "calibration", "training", "sites")
+DATA_KEYS = ("files", *(option.name for option in fields(ReadOptions)))
+
+
+class _Top(Settings):
+    model: str = DEFAULT_MODEL
+    horizon: int | str = 24
+    seed: int = Field(0, ge=0, lt=2**32)
+    device: Literal["auto", "cpu", "cuda"] = "auto"
+
+
+class SiteSettings(Settings):
+    shared: bool = Field(False, description="fit one model to all sites, not one to each")
+
+
+@dataclass(frozen=True)
+class Config:
+    """Everything that determines a fit. `data` holds the files and reading options, where they are known."""
+
+    model: str
+    horizon: int | str
+    seed: int
+    device: str
+    sections: Mapping[str, BaseModel]
+    data: Mapping[str, Any]
+
+    @property
+    def lookahead(self) -> bool:
+        return self.front().lookahead
+
+    @property
+    def label(self) -> str:
+        """The name to show: a model that sees the future says so."""
+        return f"{self.model} (lookahead)" if self.lookahead else self.model
+
+    @property
+    def training(self) -> SplitSettings:
+        return cast(SplitSettings, self.sections["training"])
+
+    @property
+    def calibration(self) -> CalibrationSettings:
+        found = self.sections["calibration"]
+        return found if isinstance(found, CalibrationSettings) else CalibrationSettings()
+
+    @property
+    def sites(self) -> SiteSettings:
+        found = self.sections["sites"]
+        return found if isinstance(found, SiteSettings) else SiteSettings()
+
+    def front(self) -> AnyFront:
+        """Return an unfitted front."""
+        return _front_type(parse_name(self.model))(self.sections["front"])
+
+    def learner(self, front: AnyFront, horizon: int) -> AnyLearner:
+        """Return an unfitted learner."""
+        return _learner_type(parse_name(self.model))(self.sections["learner"], front, horizon)
+
+    def layer(self) -> AnyLayer | None:
+        """Return an unfitted uncertainty layer, or None if the learner's own distribution is used."""
+        name = _layer_name(parse_name(self.model))
+        return LAYERS[name].load()(self.sections["uncertainty"]) if name else None
+
+    def leads(self, step: pd.Timedelta) -> int:
+        """Return the horizon in steps."""
+        if isinstance(self.horizon, int):
+            return self.horizon
+        leads, rest = divmod(parse_duration(self.horizon), step)
+        if rest != pd.Timedelta(0) or not 1 <= leads <= MAX_HORIZON:
+            raise WsfError(
+                f"The horizon {self.horizon} must be a whole number, from 1 to {MAX_HORIZON}, of the data's steps of "
+                f"{format_duration(step)}. Choose another horizon, or resample with --step."
+            )
+        return leads
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return every setting, defaults included, as plain values that `resolve` turns back into this config."""
+        top = {name: getattr(self, name) for name in _Top.model_fields}
+        sections = {name: section.model_dump(mode="json") for name, section in self.sections.items()}
+        return top | {name: values for name, values in {**sections, "data": dict(self.data)}.items() if values}
+
+
+def resolve(given: Mapping[str, Any]) -> Config:
+    """Check settings, nested or dotted, and complete them with the model's defaults."""
+    nested = merge(given)
+    _check_names(nested, "", [*_Top.model_fields, *SECTIONS, "data"], nested.get("model", DEFAULT_MODEL))
+    plain = {name: nested[name] for name in _Top.model_fields if nested.get(name) is not None}
+    if "horizon" in plain:
+        plain["horizon"] = _horizon(plain["horizon"])
+    top = _validate(_Top, plain, "")
+    sections = {}
+    for name, kind in section_types(top.model).items():
+        _check_names(values := _section(nested, name), f"{name}.", list(kind.model_fields), top.model)
+        sections[name] = _validate(kind, values, f"{name}.")
+    _check_names(data := _section(nested, "data"), "data.", list(DATA_KEYS), top.model)
+    return Config(top.model, top.horizon, top.seed, top.device, sections, data)
+
+
+def section_types(model: str) -> dict[str, type[BaseModel]]:
+    """Return the settings that `model` has, by section."""
+    slots = parse_name(model)
+    learner, layer = _learner_type(slots), _layer_name(slots)
+    fixed = LEARNERS[slots.learner].yardstick and layer is None
+    calibrated = layer == "conformal" or (layer is None and learner.calibrated)
+    calibration = _CALIBRATED if calibrated else CalibrationSettings
+    return {
+        "front": _front_type(slots).settings_type,
+        "learner": learner.settings_type,
+        "uncertainty": LAYERS[layer].load().settings_type if layer else Settings,
+        "calibration": Settings if fixed else calibration,
+        "training": learner.training_type,
+        "sites": Settings if fixed else SiteSettings,
+    }
+
+
+def has_setting(model: str, key: str) -> bool:
+    """Tell whether the dotted `key` is a setting of `model`."""
+    return key in setting_names(model)
+
+
+def setting_names(model: str) -> list[str]:
+    """Return every dotted key that `model` accepts."""
+    own = [f"{section}.{name}" for section, kind in section_types(model).items() for name in kind.model_fields]
+    return [*_Top.model_fields, *own, *(f"data.{name}" for name in DATA_KEYS)]
+
+
+def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Combine nested or dotted mappings into one nested mapping; later ones win."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        for key, value in layer.items():
+            head, dot, rest = str(key).partition(".")
+            value = {rest: value} if dot else value
+            if isinstance(value, Mapping):
+                value = merge(merged[head] if isinstance(merged.get(head), dict) else {}, value)
+            merged[head] = value.item() if isinstance(value, np.generic) else value
+    return merged
+
+
+def flatten(nested: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn a nested mapping into one with dotted keys."""
+    flat = {}
+    for key, value in nested.items():
+        inner = flatten(value) if isinstance(value, Mapping) else None
+        flat |= {key: value} if inner is None else {f"{key}.{name}": item for name, item in inner.items()}
+    return flat
+
+
+def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read a YAML file of settings into a nested mapping."""
+    try:
+        found = yaml.safe_load(Path(path).read_bytes())
+    except OSError as error:
+        raise WsfError(f"Cannot read the config file {path}: {error.strerror}.") from error
+    except (yaml.YAMLError, ValueError) as error:
+        raise WsfError(f"The config file {path} is not valid YAML: {' '.join(str(error).split())}") from error
+    if not isinstance(found, dict | None):
+        raise WsfError(f"The config file {path} must hold settings as `name: value` lines.")
+    return merge(found or {})
+
+
+_CALIBRATED = redefault(CalibrationSettings, window=CALIBRATION_WINDOW)
+
+
+def _front_type(slots: Slots) -> type[AnyFront]:
+    return cast(type[AnyFront], FRONTS[slots.front].load()) if slots.front else Front
+
+
+def _learner_type(slots: Slots) -> type[AnyLearner]:
+    return cast(type[AnyLearner], LEARNERS[slots.learner].load())
+
+
+def _layer_name(slots: Slots) -> str | None:
+    own = _learner_type(slots).own_distribution and not _front_type(slots).splits
+    return slots.uncertainty or (None if own else "conformal")
+
+
+def _horizon(value: object) -> int | str:
+    if isinstance(value, str) and value.strip().lstrip("+-").isdecimal():
+        value = int(value)
+    if isinstance(value, int) and not isinstance(value, bool) and 1 <= value <= MAX_HORIZON:
+        return value
+    if isinstance(value, str | timedelta):
+        return format_duration(parse_duration(value))
+    raise WsfError(f"The horizon is {value!r}. Give 1 to {MAX_HORIZON} steps, such as 24, or a duration, such as 6h.")
+
+
+def _section(nested: Mapping[str, Any], name: str) -> dict[str, Any]:
+    values = nested.get(name)
+    if not isinstance(values, dict | None):
+        raise WsfError(f"{name} is a group of settings, not one value. Write {name}.NAME; see `wsf models MODEL`.")
+    return values or {}
+
+
+def _check_names(values: Mapping[str, Any], prefix: str, known: list[str], model: str) -> None:
+    for name, value in values.items():
+        if name not in known:
+            key, keys = next(iter(flatten({prefix + name: value})), prefix + name), setting_names(str(model))
+            elsewhere = [other for other in keys if other.rpartition(".")[2] == key.rpartition(".")[2]]
+            hint = f" Did you mean {elsewhere[0]!r}?" if elsewhere else suggestion(key, keys)
+            raise WsfError(f"{model} has no setting {key!r}.{hint} `wsf models {model}` lists its settings.")
+
+
+def _validate(kind: type[Any], values: dict[str, Any], prefix: str) -> Any:
+    try:
+        return kind(**values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        message = fault["msg"].removeprefix("Value error, ").rstrip(".")
+        if not fault["loc"]:
+            raise WsfError(f"The {prefix.rstrip('.')} settings do not go together: {message}.") from None
+        name = str(fault["loc"][0])
+        raise WsfError(f"The setting {prefix}{name} is {values.get(name)!r}. {message}.") from None

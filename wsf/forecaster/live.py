@@ -1,0 +1,80 @@
+"""A forecast from the latest history: choosing each site's origin, and saying what is amiss with it."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from wsf.data.series import Series
+from wsf.errors import WsfError
+from wsf.forecaster.forecast import Forecast, with_recent_past
+from wsf.forecaster.model import Model
+from wsf.forecaster.pipeline import Block
+
+log = logging.getLogger(__name__)
+
+
+def forecast_latest(model: Model, sites: Sequence[Series], at: pd.Timestamp | None) -> Forecast:
+    """Forecast every site that can be; one that cannot is reported, unless none can."""
+    model.check_step(sites[0].step)
+    forecasts, failures = [], {}
+    for series in sites:
+        try:
+            forecasts.append(_forecast_site(model, series, at, len(sites) == 1))
+        except WsfError as error:
+            if len(sites) == 1:
+                raise
+            failures[series.site] = error
+    for site, failure in failures.items():
+        if not forecasts:
+            raise WsfError(f"No site can be forecast. At {site!r}: {failure}")
+        log.warning("There is no forecast for the site %r: %s", site, failure)
+    return Forecast(model.config.label, forecasts)
+
+
+def _forecast_site(model: Model, series: Series, at: pd.Timestamp | None, only_site: bool) -> tuple[Series, Block]:
+    pipeline = model.pipeline(series.site, only_site)
+    where = "" if only_site else f"At {series.site!r}: "
+    series = series.rows(0, _origin(series, at, where) + 1)
+    origin = series.times[-1]
+    if len(series) < pipeline.window:
+        raise WsfError(
+            f"The history is too short: {model.config.model} needs {pipeline.window} rows up to the origin, and there "
+            f"are {len(series)}. Give more history; it reads up to {pipeline.history} rows."
+        )
+    if (origin.tz is None) != (pd.Timestamp(pipeline.record["last"]).tz is None):
+        log.warning(
+            "%sOnly one of the training data and this history has a time zone, so their hours of the day may not "
+            "agree. Read both with the same --timezone.",
+            where,
+        )
+    if origin.value < pipeline.trained_until:
+        log.warning("%sThe model was trained on data after %s, so this is no test of it.", where, origin)
+    elif pipeline.calibration.settings.window and len(series) < pipeline.history:
+        if series.times[0].value > pipeline.trained_until - pipeline.window * series.step.value:
+            log.warning(
+                "%sThe history has %d of the %d rows that calibrate the intervals, so they lean on the calibration "
+                "saved at training.",
+                *(where, len(series), pipeline.history),
+            )
+    elif len(series) < pipeline.window + pipeline.learner.memory:
+        log.warning("%sThe history has %d of the %d rows that the model reads.", where, len(series), pipeline.history)
+    return with_recent_past(series, pipeline.latest(series))
+
+
+def _origin(series: Series, at: pd.Timestamp | None, where: str) -> int:
+    """Return the row at or just before `at`, which must be measured; without `at`, the last measured row."""
+    row = len(series) - 1 if at is None else int(series.times.searchsorted(at, side="right")) - 1
+    if at is not None and (row < 0 or at >= series.times[-1] + series.step):
+        raise WsfError(f"{at} is outside the data, which runs from {series.times[0]} to {series.times[-1]}.")
+    if np.isfinite(series.speed[row]):
+        return row
+    measured = series.rows(0, row).measured
+    if not len(measured):
+        raise WsfError("Every wind speed up to the origin is missing. Check the speed column and the period.")
+    last = series.times[measured[-1]]
+    if at is not None:
+        raise WsfError(f"No speed was measured at {series.times[row]}. The last origin before it is {last}.")
+    log.warning("%sThe latest speeds are missing, so the forecast starts from %s.", where, last)
+    return int(measured[-1])

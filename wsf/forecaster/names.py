@@ -1,0 +1,98 @@
+"""The name table: `[front-]learner[-uncertainty]` to parts. A new part is one file and one line here."""
+
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+from wsf.errors import WsfError, suggestion
+
+DEFAULT_MODEL = "swlstm-gpr"
+
+CHEN, HU, SANTHOSH = "Chen et al. 2019", "Hu and Wang 2015", "Santhosh et al. 2019"
+WANG, ZHANG = "Wang et al. 2016", "Zhang et al. 2019"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`place` is `module:class`, imported on first use. Only this table is ever imported from, never a file's text."""
+
+    place: str
+    summary: str
+    source: str
+    refuses: dict[str, str] = field(default_factory=dict)
+    """For a learner: the fronts that make no sense with it, and why."""
+    yardstick: bool = False
+    """For a learner: it is a fixed reference, which settings meant for the models beside it must not move."""
+
+    def load(self) -> Any:
+        module, name = self.place.split(":")
+        return getattr(import_module(f"wsf.{module}"), name)
+
+
+FRONTS = {
+    "wt": Entry("fronts.decomposed:WTFront", "wavelet transform of each trailing window", WANG),
+    "modwt": Entry("fronts.decomposed:MODWTFront", "one-sided wavelet transform, free of edge effects", "wsf"),
+    "ewt": Entry("fronts.decomposed:EWTFront", "empirical wavelet transform, as a denoiser", HU),
+    "eemd": Entry("fronts.decomposed:EEMDFront", "ensemble empirical mode decomposition", SANTHOSH),
+    "vc": Entry("fronts.variance_classes:VarianceClasses", "a learner for each class of recent variance", CHEN),
+}
+
+_NO_INPUTS = dict.fromkeys(FRONTS, "it has no inputs for a front to change")
+_UNBROKEN = {"vc": "it follows one unbroken stretch of the series, which variance classes would cut up"}
+
+LEARNERS = {
+    "swlstm": Entry("learners.recurrent:SWLSTMLearner", "LSTM whose gates share one set of weights", ZHANG),
+    "dbn": Entry("learners.stacked:DBN", "deep belief network: stacked RBMs, deeper for the details", WANG),
+    "dbm": Entry("learners.stacked:DBM", "stacked RBMs, 10-50-50-10", SANTHOSH),
+    "sdae-elm": Entry("learners.sdae_elm:SDAEELM", "stacked denoising autoencoder under an ELM ensemble", CHEN),
+    "gpr": Entry("learners.gpr:GPR", "Gaussian process on a moving window", HU, _UNBROKEN),
+    "persistence": Entry("learners.persistence:Persistence", "the latest value", "reference", _NO_INPUTS, True),
+    "climatology": Entry("learners.climatology:Climatology", "all past speeds", "reference", _NO_INPUTS, True),
+    "ar": Entry("learners.ar:AR", "linear autoregression", HU),
+    "bpnn": Entry("learners.stacked:BPNN", "one sigmoid layer, by back-propagation", WANG),
+    "elman": Entry("learners.recurrent:Elman", "Elman's simple recurrent network", CHEN),
+    "lstm": Entry("learners.recurrent:LSTM", "long short-term memory", ZHANG),
+    "gru": Entry("learners.recurrent:GRU", "gated recurrent unit", ZHANG),
+    "sae": Entry("learners.stacked:SAE", "stacked autoencoder", SANTHOSH),
+    "dae": Entry("learners.stacked:DAE", "denoising autoencoder", SANTHOSH),
+}
+
+LAYERS = {
+    "gpr": Entry("uncertainty.gpr:GPRLayer", "Gaussian process from the forecast to the observation", ZHANG),
+    "qr": Entry("uncertainty.spline_qr:SplineQR", "quantile regression of the error on splines of the forecast", WANG),
+    "conformal": Entry("uncertainty.conformal:Conformal", "quantiles of the held-out errors", "wsf"),
+}
+
+SYSTEMS = {"swlstm-gpr": ZHANG, "wt-dbn-qr": WANG, "eemd-dbm": SANTHOSH, "ewt-gpr": HU, "vc-sdae-elm": CHEN}
+
+
+@dataclass(frozen=True)
+class Slots:
+    """A parsed name."""
+
+    front: str | None
+    learner: str
+    uncertainty: str | None
+
+
+def parse_name(name: str) -> Slots:
+    """Split a model's name into its slots, refusing unknown parts and combinations that make no sense."""
+    words = name.split("-")
+    front = words.pop(0) if words[0] in FRONTS else None
+    uncertainty = words.pop() if len(words) > 1 and words[-1] in LAYERS else None
+    learner = "-".join(words)
+    if learner not in LEARNERS:
+        raise WsfError(f"There is no model {name!r}: {_fault(name, front, words, uncertainty)} See `wsf models`.")
+    if reason := LEARNERS[learner].refuses.get(front or ""):
+        raise WsfError(f"{name!r} makes no sense: {learner} cannot follow {front}, as {reason}. Leave out '{front}-'.")
+    return Slots(front, learner, uncertainty)
+
+
+def _fault(name: str, front: str | None, words: list[str], uncertainty: str | None) -> str:
+    form = "a name is [front-]learner[-uncertainty]"
+    if not words or (len(words) == 1 and words[0] in LAYERS):
+        return f"it has no learner, and {form}."
+    if misplaced := [word for word in words if word in FRONTS]:
+        return f"{form}, with one front at most, so {misplaced[0]!r} is out of place."
+    near = ["-".join(filter(None, (front, learner, uncertainty))) for learner in LEARNERS]
+    return f"{form}.{suggestion(name.lower(), [*SYSTEMS, *LEARNERS, *near])}"

@@ -1,0 +1,153 @@
+"""One site's fitted parts, and the one path from history to forecasts that live use and backtests share."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wsf.data.series import HOLD_STEPS, Rows, Series, ahead, nanoseconds
+from wsf.distribution import Floats
+from wsf.forecaster.config import Config
+from wsf.learners.base import Prediction
+from wsf.parts import Part, State, prefixed, under
+from wsf.training.windows import Windows
+from wsf.uncertainty.calibration import Calibration, misses, stretched
+
+# Origins are forecast in chunks of about this many leads in all.
+LEADS_PER_CHUNK = 100_000
+MAX_CHUNK = 4096
+
+
+class Block(NamedTuple):
+    """Forecasts in m/s from some rows of a series: `mean` is `(origin, lead)`, `quantiles` `(origin, lead, level)`."""
+
+    origins: Rows
+    mean: Floats
+    quantiles: Floats
+
+
+class Pipeline:
+    """Front, learner, uncertainty layer and calibration.
+
+    Attributes:
+        fallback: The training rows' mean speed, which fills what the past cannot.
+        trained_until: The last training row's time, in nanoseconds. Only later errors calibrate.
+        record: JSON-able facts about the fit: its span, curve, seconds and validation scores.
+    """
+
+    def __init__(self, config: Config, horizon: int, fallback: float = 0.0, trained_until: int = 0) -> None:
+        self.front = config.front()
+        self.learner = config.learner(self.front, horizon)
+        self.layer = config.layer()
+        self.calibration = Calibration(config.calibration)
+        self.horizon, self.fallback, self.trained_until = horizon, fallback, trained_until
+        self.record: dict[str, Any] = {}
+        self._last_stretch: dict[str, tuple[str, Floats]] = {}
+
+    @property
+    def window(self) -> int:
+        """The fewest rows, up to and including the origin, that a forecast needs."""
+        return self.front.reach(self.learner.length)
+
+    @property
+    def history(self) -> int:
+        """The most rows, up to and including the origin, that a forecast depends on."""
+        return HOLD_STEPS + self.window + self.learner.memory + self.calibration.reach(self.horizon)
+
+    @property
+    def state(self) -> State:
+        """The fitted arrays of all parts."""
+        return {key: value for name, part in self._parts().items() for key, value in prefixed(name, part.state).items()}
+
+    @state.setter
+    def state(self, state: State) -> None:
+        for name, part in self._parts().items():
+            part.state = under(name, state)
+
+    def windows(self, series: Series) -> Windows:
+        return Windows(series, self.front, self.learner.length, self.fallback)
+
+    def dress(self, prediction: Prediction) -> tuple[Floats, Floats]:
+        """Return the mean and sorted quantiles of a learner's prediction, before calibration and the cut at zero."""
+        mean, quantiles = self.layer.predict(prediction.mean) if self.layer else prediction
+        assert quantiles is not None
+        return mean, np.sort(quantiles, axis=-1)
+
+    def forecast(self, series: Series, origins: Rows) -> Iterator[Block]:
+        """Yield the forecasts from `origins`, which are measured rows in rising order, in chunks."""
+        if not len(origins):
+            return
+        windows = self.windows(series)
+        blocks = self._calibrated(windows, origins) if self.calibration.settings.window else self._raw(windows, origins)
+        for block in blocks:
+            yield Block(block.origins, np.maximum(block.mean, 0), np.maximum(block.quantiles, 0))
+
+    def latest(self, series: Series) -> Block:
+        """Forecast from the last row, which must be measured, reading no more than `history` rows.
+
+        The spread is updated only every few steps, and working it out takes a window of past forecasts. So the last
+        one is kept, under a digest of all that it depends on.
+        """
+        if not self.front.lookahead:
+            series = series.rows(max(len(series) - self.history, 0), None)
+        origin = np.array([len(series) - 1])
+        windows = self.windows(series)
+        _, mean, quantiles = next(self._raw(windows, origin))
+        if self.calibration.settings.window:
+            anchor = int(self._anchors(series, origin)[0])
+            first = max(anchor + self.calibration.settings.every - self.history, 0)
+            digest = (series if self.front.lookahead else series.rows(first, max(anchor + 1, 0))).fingerprint()
+            known = self._last_stretch.get(series.site)
+            if known is None or known[0] != digest:
+                recent = np.full((len(series) + self.horizon, self.horizon), np.nan, dtype=np.float32)
+                for block in self._raw(windows, self._calibrating(series, np.array([anchor]))):
+                    self._note_misses(recent, series, block)
+                known = self._last_stretch[series.site] = digest, self._stretch(recent, anchor)
+            quantiles = stretched(quantiles, known[1])
+        return Block(origin, np.maximum(mean, 0), np.maximum(quantiles, 0))
+
+    def _parts(self) -> dict[str, Part[Any]]:
+        parts = {"front": self.front, "learner": self.learner, "calibration": self.calibration}
+        return {**parts, "uncertainty": self.layer} if self.layer else parts
+
+    def _raw(self, windows: Windows, origins: Rows) -> Iterator[Block]:
+        size = min(max(LEADS_PER_CHUNK // self.horizon, 1), MAX_CHUNK)
+        for start in range(0, len(origins), size):
+            chunk = origins[start : start + size]
+            yield Block(chunk, *self.dress(self.learner.predict(windows, chunk)))
+
+    def _calibrated(self, windows: Windows, origins: Rows) -> Iterator[Block]:
+        """Go through the wanted and the calibrating origins together: a miss always precedes the origins it affects."""
+        series = windows.series
+        calibrating = self._calibrating(series, self._anchors(series, origins))
+        recent = np.full((len(series) + self.horizon, self.horizon), np.nan, dtype=np.float32)
+        counts, wanted = np.zeros((2, len(series)), dtype=bool)
+        counts[calibrating], wanted[origins] = True, True
+        for block in self._raw(windows, np.flatnonzero(counts | wanted)):
+            self._note_misses(recent, series, Block(*(part[counts[block.origins]] for part in block)))
+            rows, mean, quantiles = (part[wanted[block.origins]] for part in block)
+            if len(rows):
+                anchors, which = np.unique(self._anchors(series, rows), return_inverse=True)
+                stretch = np.stack([self._stretch(recent, anchor) for anchor in anchors])
+                yield Block(rows, mean, stretched(quantiles, stretch[which]))
+
+    def _anchors(self, series: Series, origins: Rows) -> Rows:
+        """Return the row of each origin's last update. Updates go by the clock, not by where the history starts."""
+        return origins - nanoseconds(series.times[origins]) // series.step.value % self.calibration.settings.every
+
+    def _calibrating(self, series: Series, anchors: Rows) -> Rows:
+        """Return the origins after the training period that have a target within the window before some anchor."""
+        rows = series.measured
+        rows = rows[(rows >= self.window - 1) & (nanoseconds(series.times)[rows] > self.trained_until)]
+        following = np.append(anchors, np.iinfo(np.int64).max)[np.searchsorted(anchors, rows, side="right")]
+        return np.asarray(rows[following - rows < self.calibration.settings.window + self.horizon])
+
+    def _note_misses(self, recent: Floats, series: Series, block: Block) -> None:
+        """File each miss under its target's row, which is when it becomes known."""
+        leads = np.arange(self.horizon)
+        observed = ahead(series.speed, block.origins, self.horizon)
+        recent[block.origins[:, None] + 1 + leads, leads] = misses(block.quantiles, observed)
+
+    def _stretch(self, recent: Floats, anchor: int) -> Floats:
+        stop = max(anchor + 1, 0)
+        return self.calibration.stretch(recent[max(stop - self.calibration.settings.window, 0) : stop])

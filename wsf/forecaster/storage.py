@@ -1,0 +1,129 @@
+"""The `.wsf` file: a zip of JSON and safetensors. Loading one unpickles nothing and imports nothing that it names."""
+
+import hashlib
+import json
+import os
+import zipfile
+import zlib
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from wsf.data.times import format_duration, parse_duration
+from wsf.errors import WsfError
+from wsf.files import replacing
+from wsf.forecaster.config import resolve
+from wsf.forecaster.model import Model
+from wsf.forecaster.pipeline import Pipeline
+from wsf.forecaster.run_folder import CONFIG, MODEL
+from wsf.parts import State, prefixed
+from wsf.version import VERSION
+
+FORMAT = 1
+MANIFEST, ARRAYS, CHECKSUM = "model.json", "arrays.safetensors", "checksum.json"
+MAX_BYTES = {MANIFEST: 2**28, ARRAYS: 2**32, CHECKSUM: 2**10}
+
+
+def save(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a fitted model, all or nothing."""
+    config = model.config.to_dict()
+    config.get("data", {}).pop("files", None)  # a model is passed around, and paths on this disk are nobody's business
+    distinct = {id(pipeline): pipeline for pipeline in model.pipelines.values()}
+    places = {key: place for place, key in enumerate(distinct)}
+    manifest = {
+        "format": FORMAT,
+        "versions": {"wsf": VERSION, "torch": version("torch"), "numpy": np.__version__},
+        "config": config,
+        "step": format_duration(model.step),
+        "reading": model.reading,
+        "sites": {site: places[id(pipeline)] for site, pipeline in model.pipelines.items()},
+        "pipelines": [
+            {"fallback": p.fallback, "trained_until": int(p.trained_until), "record": p.record}
+            for p in distinct.values()
+        ],
+    }
+    arrays = {
+        name: np.array(array, order="C")
+        for place, pipeline in enumerate(distinct.values())
+        for name, array in prefixed(str(place), pipeline.state).items()
+    }
+    members = {MANIFEST: json.dumps(manifest, indent=1).encode(), ARRAYS: safetensors.numpy.save(arrays)}
+    members[CHECKSUM] = json.dumps(_digests(members)).encode()
+    with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content, zipfile.ZIP_DEFLATED)
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a `.wsf` file, or the one in a run folder."""
+    file = _model_file(Path(path))
+    damaged = f"{file} is damaged, or is not a .wsf file"
+    try:
+        with zipfile.ZipFile(file) as archive:
+            members = {MANIFEST: _member(archive, MANIFEST)}
+            manifest = json.loads(members[MANIFEST])
+            if manifest["format"] > FORMAT:
+                raise WsfError(
+                    f"{file} has format {manifest['format']}, and wsf {VERSION} reads {FORMAT}. Upgrade wsf."
+                )
+            members[ARRAYS] = _member(archive, ARRAYS)
+            if json.loads(_member(archive, CHECKSUM)) != _digests(members):
+                raise WsfError(f"{file} was altered after it was written: its checksum differs. Export it again.")
+        return _build(manifest, safetensors.numpy.load(members[ARRAYS]))
+    except WsfError:
+        raise
+    except OSError as error:
+        raise WsfError(f"Cannot read {file}: {error.strerror or error}.") from error
+    except (zipfile.BadZipFile, zlib.error, EOFError, safetensors.SafetensorError, RuntimeError) as error:
+        raise WsfError(f"{damaged} ({error}). Copy or export it again.") from error
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise WsfError(f"{damaged}: part of it is missing or malformed. Copy or export it again.") from error
+
+
+def _model_file(path: Path) -> Path:
+    if not path.exists():
+        raise WsfError(f"There is no model at {path}. Name a run folder or a .wsf file.")
+    if not path.is_dir():
+        return path
+    if (path / MODEL).exists():
+        return path / MODEL
+    if inner := sorted(path.glob(f"*/*/{MODEL}")) or sorted(path.glob(f"*/{MODEL}")):
+        raise WsfError(f"{path} is not one run, but holds some. Name one, such as {inner[0].parent}.")
+    if (path / CONFIG).exists():
+        raise WsfError(f"The run in {path} has not finished. Continue it with `wsf train --resume --out {path}`.")
+    raise WsfError(f"{path} is not a run folder: it has no {MODEL}.")
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+    """`zipfile` never returns more than the size that the archive states, so checking that size bounds the memory."""
+    size = archive.getinfo(name).file_size
+    if size > MAX_BYTES[name]:
+        raise WsfError(
+            f"{archive.filename} is too large: {name} has {size:,} bytes, and the limit is {MAX_BYTES[name]:,}."
+        )
+    with archive.open(name) as member:
+        return member.read(size)
+
+
+def _digests(members: dict[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(members[name]).hexdigest() for name in (MANIFEST, ARRAYS)}
+
+
+def _build(manifest: dict[str, Any], arrays: State) -> Model:
+    model = Model(resolve(manifest["config"]))
+    model.step, model.reading = parse_duration(manifest["step"]), dict(manifest["reading"])
+    states: list[State] = [{} for _ in manifest["pipelines"]]
+    for name, array in arrays.items():
+        place, _, rest = name.partition("/")
+        states[int(place)][rest] = array
+    pipelines = []
+    for saved, state in zip(manifest["pipelines"], states, strict=True):
+        pipeline = Pipeline(model.config, model.horizon, float(saved["fallback"]), int(saved["trained_until"]))
+        pipeline.state, pipeline.record = state, saved["record"]
+        pipelines.append(pipeline)
+    model.pipelines = {site: pipelines[place] for site, place in manifest["sites"].items()}
+    return model

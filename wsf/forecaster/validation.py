@@ -1,0 +1,69 @@
+"""A finished fit's scores on its held-out rows, and their place in TensorBoard."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import torch
+
+from wsf.data.series import Series, spaced
+from wsf.distribution import Floats
+from wsf.forecaster.config import Config, flatten
+from wsf.forecaster.forecast import block_table
+from wsf.forecaster.pipeline import Block
+from wsf.learners.persistence import Persistence
+from wsf.metrics import CRPS, RMSE, Coverage
+from wsf.parts import Settings
+from wsf.training.run import Run
+from wsf.training.task import Task
+
+FIGURES = 3
+
+Scores = dict[str, float | None]
+
+
+def validation_scores(task: Task, block: Block, observed: Floats, run: Run) -> Scores:
+    """Return scores averaged over the leads, beside persistence's.
+
+    The held-out rows also chose when to stop and fitted the uncertainty layer, so a backtest is the fairer test.
+    """
+    horizon = task.train.horizon
+    persistence = Persistence(Settings(), task.windows.front, horizon)
+    persistence.fit(task, run)
+    held = persistence.predict(task.windows, block.origins)
+    assert held.quantiles is not None
+    seen = torch.from_numpy(observed)
+    rmse, held_rmse = (RMSE(horizon)(torch.from_numpy(mean), seen) for mean in (block.mean, held.mean))
+    both = [torch.from_numpy(quantiles) for quantiles in (block.quantiles, np.maximum(held.quantiles, 0))]
+    crps, held_crps = (CRPS(horizon)(quantiles, seen) for quantiles in both)
+    coverage, held_coverage = (Coverage(horizon, 0.9)(quantiles, seen) for quantiles in both)
+    per_lead = {
+        "rmse": rmse,
+        "crps": crps,
+        "coverage90": coverage,
+        "rmse_skill": 1 - rmse / held_rmse,
+        "crps_skill": 1 - crps / held_crps,
+        "persistence_rmse": held_rmse,
+        "persistence_crps": held_crps,
+        "persistence_coverage90": held_coverage,
+    }
+    means = {name: values.nanmean().item() for name, values in per_lead.items()}
+    return {name: round(value, 6) if math.isfinite(value) else None for name, value in means.items()}
+
+
+def log_summary(run: Run, config: Config, series: Series, block: Block, observed: Floats, scores: Scores) -> None:
+    """Write the hyperparameters with the final scores, and fan charts of a few held-out origins."""
+    from torch.utils.tensorboard import SummaryWriter
+
+    from wsf.plots.fan import fan_chart
+
+    settings = {name: value for name, value in flatten(config.to_dict()).items() if not name.startswith("data.")}
+    plain = {name: value if isinstance(value, int | float | str) else str(value) for name, value in settings.items()}
+    with SummaryWriter(str(run.logs)) as writer:
+        final = {f"final/{name}": value for name, value in scores.items() if value is not None}
+        writer.add_hparams(plain, final, run_name=".")
+        for step, k in enumerate(spaced(np.arange(len(block.origins)), FIGURES + 2)[1:-1]):
+            table = block_table(series, config.label, Block(*(part[k : k + 1] for part in block)))
+            past = series.rows(max(block.origins[k] - 2 * observed.shape[1], 0), block.origins[k] + 1)
+            history = pd.DataFrame({"time": past.times, "wind_speed": past.speed})
+            writer.add_figure("forecast", fan_chart(table.assign(observed=observed[k]), history), step, close=False)

@@ -1,0 +1,27 @@
+"""The linear autoregression."""
+
+from pydantic import Field
+
+from wsf.distribution import Floats
+from wsf.learners.base import Prediction
+from wsf.learners.lagged import LagSettings
+from wsf.learners.tabular import Table, TabularLearner
+from wsf.parts import State
+from wsf.regression.ridge import ridge, with_intercept
+from wsf.training.run import Run
+
+
+class ARSettings(LagSettings):
+    penalty: float = Field(1.0, ge=0, description="ridge penalty on the standardised lags")
+
+
+class AR(TabularLearner[ARSettings]):
+    """A direct regression for each lead, so errors do not compound."""
+
+    settings_type = ARSettings
+
+    def fit_table(self, table: Table, run: Run) -> State:
+        return {"coefficients": ridge(table.inputs, table.changes, self.settings.penalty)}
+
+    def predict_table(self, fitted: State, inputs: Floats) -> Prediction:
+        return Prediction(with_intercept(inputs) @ fitted["coefficients"])

@@ -1,0 +1,173 @@
+"""Gaussian process regression on a moving window (Hu and Wang, 2015)."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+import torch
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field
+
+from wsf.data.series import Mask, Rows, ahead, spaced
+from wsf.distribution import NORMAL_QUANTILES, Floats
+from wsf.errors import WsfError
+from wsf.fronts.base import AnyFront
+from wsf.learners.base import Prediction
+from wsf.learners.lagged import LaggedLearner, LagSettings
+from wsf.parts import State, prefixed, redefault, under
+from wsf.regression.conditioning import condition
+from wsf.regression.ridge import ridge
+from wsf.training.run import Run
+from wsf.training.task import Task
+from wsf.training.windows import Windows
+
+MIN_PAIRS = 10
+SEARCH_WINDOWS, SPREAD_ORIGINS, HELD_OUT_ORIGINS = 6, 600, 1000
+# Kernel entries per batch of origins: small enough to stay in the processor's cache.
+BATCH_ENTRIES = 2**19
+
+
+class GPRSettings(LagSettings):
+    window: int = Field(350, ge=20, le=4000, description="values in the moving window")
+    refit: bool = Field(False, description="fit the hyperparameters again at every origin, as the paper does")
+    mean: Literal["reverting", "constant"] = Field(
+        "reverting", description="the prior mean: the latest value, reverting to the mean with the lead, or the mean"
+    )
+    pairs: Literal["trailing", "window"] = Field(
+        "trailing", description="decompose the past of each row in the window, or, as the paper does, the window once"
+    )
+
+
+class _Sets(NamedTuple):
+    """For some origins, one component's examples: `inputs` `(origin, row, lag)`, `latest` `(origin, row)` and `targets`
+    `(origin, row, lead)`, in m/s, with NaN for what was not measured. The last row is the origin, which has no targets.
+    """
+
+    inputs: Floats
+    latest: Floats
+    targets: Floats
+
+
+class GPR(LaggedLearner[GPRSettings]):
+    """The process models what the prior mean misses. Its hyperparameters are MAP estimates from lead 1, whose errors
+    do not overlap; every lead shares them, and has a spread of its own, measured against the measured speed.
+    """
+
+    settings_type = redefault(GPRSettings, selection="pacf")
+    own_distribution = True
+
+    def __init__(self, settings: GPRSettings, front: AnyFront, horizon: int) -> None:
+        super().__init__(settings, front, horizon)
+        if settings.window < (needed := horizon + self.candidates[-1] + MIN_PAIRS):
+            raise WsfError(
+                f"A moving window of {settings.window} values is too short for {horizon} leads and "
+                f"{self.candidates[-1]} lags. Set learner.window to {needed} or more."
+            )
+
+    @property
+    def length(self) -> int:
+        return self.settings.window if self.settings.pairs == "window" else super().length
+
+    @property
+    def memory(self) -> int:
+        return self.settings.window - self.length
+
+    def fit_lagged(self, task: Task, run: Run) -> None:
+        origins, goals = task.train.origins, task.train.goals
+        full = origins[origins >= origins[0] + self.memory]
+        samples = list(self._sets(task.windows, spaced(full if len(full) else origins[-1:], SEARCH_WINDOWS)))
+        for component, values in enumerate(goals.T):
+            latest, targets = values[origins, None], ahead(values, origins, self.horizon)
+            prior = ridge(latest * (self.settings.mean == "reverting"), targets, 1e-6)
+            scales = np.array([max(np.ptp(latest), 1e-3), max(np.nanstd(targets[:, :1] - latest * prior[0, 0]), 1e-3)])
+            fitted = {"prior": prior, "scales": scales}
+            own = _Sets(*map(np.concatenate, zip(*(sets for c, _, sets in samples if c == component), strict=True)))
+            self.state |= prefixed(str(component), fitted | self._hyperparameters(fitted, own))
+        # Forecasts from a moving window are out of sample wherever they are made, so all seasons can inform the spread.
+        origins = spaced(task.everything.origins, SPREAD_ORIGINS)
+        mean, deviation = self._moments(task.windows, origins, refit=False)
+        squares = ((task.everything.targets(origins) - mean) / deviation) ** 2
+        self.state["spread"] = np.sqrt(np.nanmean(squares, axis=0))
+
+    def predict(self, windows: Windows, origins: Rows) -> Prediction:
+        return self._normal(*self._moments(windows, origins, self.settings.refit))
+
+    def held_out(self, task: Task, limit: int) -> tuple[Rows, Prediction, Floats]:
+        origins = spaced(task.validation.origins, min(limit, HELD_OUT_ORIGINS))
+        prediction = self._normal(*self._moments(task.windows, origins, refit=False))
+        return origins, prediction, task.validation.targets(origins)
+
+    def _normal(self, mean: Floats, deviation: Floats) -> Prediction:
+        return Prediction(mean, mean[..., None] + (deviation * self.state["spread"])[..., None] * NORMAL_QUANTILES)
+
+    def _moments(self, windows: Windows, origins: Rows, refit: bool) -> tuple[Floats, Floats]:
+        """Return the mean `(origin, lead)`, and the deviation `(origin, 1)` one step ahead."""
+        mean, variance = np.zeros((len(origins), self.horizon)), np.zeros((len(origins), 1))
+        for component, place, sets in self._sets(windows, origins, 1 if refit else None):
+            fitted = under(str(component), self.state)
+            if refit:
+                fitted |= self._hyperparameters(fitted, sets)
+            (slope, intercept), (span, unit), (signal, noise) = fitted["prior"], fitted["scales"], fitted["variances"]
+            prior = sets.latest[..., None] * slope + intercept
+            inputs = sets.inputs / (span * fitted["lengthscales"])
+            missed = (sets.targets - prior)[:, : -self.horizon]
+            arrays = inputs[:, : -self.horizon], missed, np.isfinite(missed).all(axis=-1), inputs[:, -1]
+            x, y, valid, query = (torch.tensor(array, device=self.device) for array in arrays)
+            shift, spread = condition(x, y, valid, query, noise / signal)
+            mean[place] += prior[:, -1] + shift.cpu().numpy()
+            variance[place, 0] += spread.cpu().numpy() * signal * unit**2
+        return mean, np.sqrt(variance)
+
+    def _hyperparameters(self, fitted: State, sets: _Sets) -> State:
+        from wsf.regression.gaussian_process import Hyperparameters, fit_hyperparameters
+
+        (slope, intercept), (span, unit) = fitted["prior"][:, 0], fitted["scales"]
+        missed = (sets.targets[..., 0] - sets.latest * slope - intercept) / unit
+        explained = 0.1 if self.settings.mean == "reverting" else 0.9
+        found = Hyperparameters(explained, np.full(len(self.lags), 0.5), 1 - explained)
+        # A batch needs equal sizes: leave out the windows that gaps have thinned, and trim the rest.
+        counts = np.isfinite(missed).sum(axis=1)
+        size = int(counts[counts >= counts.max() / 2].min())
+        if size >= MIN_PAIRS:
+            rows = [(k, np.flatnonzero(np.isfinite(missed[k]))[-size:]) for k in np.flatnonzero(counts >= size)]
+            inputs, targets = (np.stack([values[k, own] for k, own in rows]) for values in (sets.inputs / span, missed))
+            found = fit_hyperparameters(inputs, targets, found)
+        return {"lengthscales": found.lengthscales, "variances": np.array([found.signal, found.noise])}
+
+    def _sets(self, windows: Windows, origins: Rows, size: int | None = None) -> Iterator[tuple[int, slice, _Sets]]:
+        """Yield each component's sets for batches of `size` origins, with the batch's place among the origins."""
+        size = size or max(BATCH_ENTRIES // self.settings.window**2, 1)
+        places = [slice(start, start + size) for start in range(0, len(origins), size)]
+        if self.settings.pairs == "window":
+            for place in places:
+                yield from ((c, place, sets) for c, sets in enumerate(self._window_sets(windows, origins[place])))
+            return
+        # Neighbouring origins share most rows, so each row is decomposed once.
+        back = np.arange(-self.memory, 1)
+        rows = np.unique(origins[:, None] + back)
+        known = self._measured(windows, rows) & (rows >= windows.reach - 1) | np.isin(rows, origins)
+        inputs = np.zeros((len(rows), len(self.front.components), len(self.lags)))
+        goals = np.full(inputs.shape[:2], np.nan)
+        found = windows.at(rows[known])
+        inputs[known] = self.lagged(found)
+        goals[known] = found[..., -1] if self.front.splits else windows.series.speed[rows[known], None]
+        for place in places:
+            own = np.searchsorted(rows, origins[place])[:, None] + back
+            for c in range(goals.shape[1]):
+                yield c, place, _Sets(inputs[own, c], goals[own, c], self._futures(goals[own, c]))
+
+    def _window_sets(self, windows: Windows, origins: Rows) -> Iterator[_Sets]:
+        """The window's inner values have seen later ones, up to the origin. That is causal, but unlike the origin's."""
+        span = self.candidates[-1]
+        measured = self._measured(windows, origins[:, None] + np.arange(span - self.length, 1))
+        for values in windows.at(origins).transpose(1, 0, 2):
+            latest = np.where(measured, values[:, span - 1 :], np.nan)
+            yield _Sets(self.lagged(sliding_window_view(values, span, axis=1)), latest, self._futures(latest))
+
+    def _futures(self, latest: Floats) -> Floats:
+        """Return `(origin, row, lead)` from `(origin, row)`; nothing after the origin is known."""
+        padded = np.pad(latest[:, 1:], [(0, 0), (0, self.horizon)], constant_values=np.nan)
+        return sliding_window_view(padded, self.horizon, axis=1)
+
+    def _measured(self, windows: Windows, rows: Rows) -> Mask:
+        return np.asarray((rows >= 0) & np.isfinite(windows.series.speed[np.maximum(rows, 0)]))

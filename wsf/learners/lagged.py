@@ -1,0 +1,87 @@
+"""Learners whose inputs are lags of the series, and the choice of those lags."""
+
+import logging
+from typing import Annotated, Literal, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from wsf.data.series import Rows, spaced
+from wsf.distribution import Floats
+from wsf.errors import WsfError
+from wsf.learners.base import Learner
+from wsf.parts import Settings
+from wsf.selection import genetic
+from wsf.selection.pacf import significant_lags
+from wsf.training.run import Run
+from wsf.training.task import Period, Task
+
+log = logging.getLogger(__name__)
+
+Lag = Annotated[int, Field(ge=1, le=10_000)]
+Lags = Annotated[
+    Lag | Annotated[list[Lag], Field(min_length=1)],
+    Field(description="how many of the latest values are inputs, or a list of them; 1 is the origin's own"),
+]
+Selection = Annotated[
+    Literal["none", "pacf", "genetic-svr", "genetic-gpr"], Field(description="how to choose among `lags`")
+]
+
+
+class LagSettings(Settings):
+    lags: Lags = 10
+    selection: Selection = "none"
+
+
+L = TypeVar("L", bound=LagSettings)
+
+
+class LaggedLearner(Learner[L]):
+    @property
+    def candidates(self) -> list[int]:
+        lags = self.settings.lags
+        return list(range(1, lags + 1)) if isinstance(lags, int) else sorted(set(lags))
+
+    @property
+    def lags(self) -> list[int]:
+        """The lags that the fit chose."""
+        return [int(lag) for lag in self.state["lags"]]
+
+    @property
+    def length(self) -> int:
+        return self.candidates[-1]
+
+    def fit(self, task: Task, run: Run) -> None:
+        self.state = {"lags": np.array(self._select(task.train, run))}
+        run.record["lags"] = self.lags
+        if self.settings.selection != "none":
+            log.info("%s: chose the lags %s", run.label, ", ".join(map(str, self.lags)))
+        self.fit_lagged(task, run)
+
+    def fit_lagged(self, task: Task, run: Run) -> None:
+        """Add to `state`, once the lags are chosen."""
+        raise NotImplementedError
+
+    def lagged(self, windows: Floats) -> Floats:
+        """Pick the chosen lags, latest first, from the last axis."""
+        return np.asarray(windows[..., -self.state["lags"]])
+
+    def _select(self, period: Period, run: Run) -> list[int]:
+        """Lags are chosen on the measured speed of the training rows, whatever the front."""
+        candidates, method = self.candidates, self.settings.selection
+        if method == "none":
+            return candidates
+        if method == "pacf":
+            chosen = significant_lags(period.speed, candidates[-1])
+            return [lag for lag in candidates if lag in chosen] or candidates[:1]
+        spans = period.speed[period.origins[:, None] + 1 - np.array([0, *candidates])]
+        rows: Rows = spaced(np.flatnonzero(np.isfinite(spans).all(axis=1)), genetic.MAX_ROWS)
+        if len(rows) < 20:
+            raise WsfError("The genetic search finds too few windows without a gap. Set learner.selection to none.")
+        fitness: Literal["svr", "gpr"] = "svr" if method == "genetic-svr" else "gpr"
+        best = genetic.best_lag_sets(spans[rows, 1:], spans[rows, 0], fitness, run.seed)
+        sets = [[candidates[column] for column in columns] for columns, _ in best]
+        run.record["lag_sets"] = [{"lags": lags, "rmse": rmse} for lags, (_, rmse) in zip(sets, best, strict=True)]
+        for lags, (_, rmse) in zip(sets, best, strict=True):
+            log.info("%s: lags %s have an RMSE of %.3f m/s", run.label, ", ".join(map(str, lags)), rmse)
+        return sets[0]

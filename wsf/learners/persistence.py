@@ -1,0 +1,26 @@
+"""Persistence, the yardstick of every score."""
+
+import numpy as np
+
+from wsf.data.series import Rows
+from wsf.distribution import LEVELS
+from wsf.learners.base import Learner, Prediction
+from wsf.parts import Settings
+from wsf.training.run import Run
+from wsf.training.task import Task
+from wsf.training.windows import Windows
+
+
+class Persistence(Learner[Settings]):
+    """The latest value, spread by the quantiles of all past changes over each lead."""
+
+    own_distribution = True
+
+    def fit(self, task: Task, run: Run) -> None:
+        speed = task.everything.speed
+        changes = [speed[lead:] - speed[:-lead] for lead in range(1, self.horizon + 1)]
+        self.state = {"changes": np.stack([np.nanquantile(change, LEVELS) for change in changes])}
+
+    def predict(self, windows: Windows, origins: Rows) -> Prediction:
+        mean = np.repeat(windows.series.speed[origins, None], self.horizon, axis=1)
+        return Prediction(mean, mean[..., None] + self.state["changes"])

@@ -1,0 +1,78 @@
+"""A stacked denoising autoencoder under a bootstrap ensemble of ELMs (Chen, Li and Zhang, 2019)."""
+
+from typing import Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+
+from wsf.data.series import ahead, spaced
+from wsf.distribution import Floats
+from wsf.learners.network import Units
+from wsf.learners.stacked import AutoencoderSettings, StackedAutoencoders
+from wsf.nn.elm import ELMEnsemble
+from wsf.nn.forecast_network import ForecastNetwork
+from wsf.nn.stack import StackedBody
+from wsf.parts import redefault
+from wsf.regression.elm import bootstrap_ensemble
+from wsf.training.run import Run
+from wsf.training.task import Task
+
+MAX_ROWS = 50_000
+
+
+class SDAEELMSettings(AutoencoderSettings):
+    output: Literal["change", "level"] = Field("change", description="the change from the latest value, or the level")
+    members: int = Field(20, ge=1, le=1000, description="ELMs in each ensemble")
+    elm_hidden: Units = Field(8, description="hidden units of each ELM")
+    penalty: float = Field(0.1, gt=0, description="the ELMs' ridge penalty, 1 / C in the paper")
+    threshold: float | None = Field(
+        None, gt=0, description="highest out-of-bag RMSE of a member, in scaled units; null: the first draws' median"
+    )
+
+
+class SDAEELM(StackedAutoencoders[SDAEELMSettings]):
+    """With `training.max_epochs` 0 the ELMs are the whole fine-tuning, as in the paper."""
+
+    settings_type = redefault(SDAEELMSettings, hidden=[8, 6, 4])
+
+    def head(self, groups: int, inputs: int) -> ELMEnsemble:
+        return ELMEnsemble(groups, inputs, self.settings.members * self.settings.elm_hidden, self.horizon)
+
+    @torch.no_grad()
+    def finish(self, network: ForecastNetwork, task: Task, run: Run) -> None:
+        settings, random = self.settings, np.random.default_rng(run.seed)
+        assert isinstance(network.body, StackedBody)
+        branch = network.body.branches["main"]
+        assert isinstance(branch.head, ELMEnsemble)
+        routes = task.windows.routes(task.train.origins)
+        run.record["members"] = []
+        for group in range(self.groups):
+            route, component = divmod(group, len(self.front.components))
+            origins = spaced(task.train.origins[routes == route], MAX_ROWS)
+            windows = torch.tensor(task.windows.at(origins), dtype=torch.float32)
+            code = branch.stack(branch.select(network.grouped(windows)))[group].double().numpy()
+            targets = self._targets(network, task, origins, windows, component)
+            members = bootstrap_ensemble(
+                code, targets, settings.members, settings.elm_hidden, settings.penalty, settings.threshold, random
+            )
+            hidden, readout, _ = (torch.tensor(np.stack(parts)) for parts in zip(*members, strict=True))
+            branch.head.set_members(group, hidden, readout)
+            run.record["members"].append(len(members))
+
+    def _targets(
+        self, network: ForecastNetwork, task: Task, origins: np.ndarray, windows: torch.Tensor, component: int
+    ) -> Floats:
+        """Return what one ensemble should give `(origin, lead)`, in the units of the body's output.
+
+        With joint targets, that is what the other components' present forecasts leave of the speed.
+        """
+        goals = task.train.goals[:, component]
+        wanted, latest = ahead(goals, origins, self.horizon), goals[origins, None]
+        if self.front.splits and self.settings.targets == "joint":
+            apart = torch.tensor(task.train.goals[origins, :, None], dtype=torch.float32)
+            parts = network(windows, torch.zeros(len(origins), dtype=torch.long), apart)[:, :, 0].double().numpy()
+            wanted = task.train.targets(origins) - np.delete(parts, component, axis=1).sum(axis=1)
+        if self.settings.output == "change":
+            return np.asarray((wanted - latest) / network.spread[component].numpy())
+        return (wanted - network.scaler.centre[component].item()) / network.scaler.scale[component].item()

@@ -1,0 +1,78 @@
+"""Learners that are fitted in closed form or by a solver, from a table of lags to a table of changes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsf.data.series import Mask, Rows, ahead, spaced
+from wsf.distribution import Floats
+from wsf.learners.base import Prediction
+from wsf.learners.lagged import L, LaggedLearner
+from wsf.parts import State, prefixed, under
+from wsf.training.run import Run
+from wsf.training.task import Task
+from wsf.training.windows import Windows
+
+MAX_ROWS = 200_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """One component's or class's examples, in time order.
+
+    `inputs` `(row, lag)` are standardised. `changes` `(row, lead)` are from the latest value, in units of their own
+    deviation at each lead, and NaN where unknown.
+    """
+
+    inputs: Floats
+    changes: Floats
+
+
+class TabularLearner(LaggedLearner[L]):
+    """Fits each component of a splitting front to its own future, and each class to its own windows."""
+
+    def fit_table(self, table: Table, run: Run) -> State:
+        """Return the fitted arrays of one table."""
+        raise NotImplementedError
+
+    def predict_table(self, fitted: State, inputs: Floats) -> Prediction:
+        """Return changes in the units of `Table.changes`."""
+        raise NotImplementedError
+
+    def fit_lagged(self, task: Task, run: Run) -> None:
+        windows, origins = task.windows, spaced(task.train.origins, MAX_ROWS)
+        if not windows.sliced:
+            windows.keep_all()
+        inputs, goals = self.lagged(windows.at(origins)), task.train.goals
+        for name, component, rows in self._groups(windows, origins):
+            own, chosen = inputs[rows, component], origins[rows]
+            changes = ahead(goals[:, component], chosen, self.horizon) - goals[chosen, component, None]
+            scaling = np.array([own.mean(), max(own.std(), 1e-6)])
+            known = np.maximum(np.isfinite(changes).sum(axis=0), 1)
+            spread = np.maximum(np.sqrt(np.nansum(changes**2, axis=0) / known), 1e-6)
+            fitted = self.fit_table(Table((own - scaling[0]) / scaling[1], changes / spread), run)
+            self.state |= prefixed(name, {**fitted, "scaling": scaling, "spread": spread})
+
+    def predict(self, windows: Windows, origins: Rows) -> Prediction:
+        inputs = self.lagged(windows.at(origins))
+        latest = windows.series.speed[origins, None]
+        mean = np.repeat(latest, self.horizon, axis=1)
+        quantiles = None
+        for name, component, rows in self._groups(windows, origins):
+            fitted = under(name, self.state)
+            centre, scale = fitted["scaling"]
+            changes = self.predict_table(fitted, (inputs[rows, component] - centre) / scale)
+            mean[rows] += changes.mean * fitted["spread"]
+            if changes.quantiles is not None and not self.front.splits:
+                if quantiles is None:
+                    quantiles = np.empty((len(origins), *changes.quantiles.shape[1:]))
+                quantiles[rows] = latest[rows, None] + changes.quantiles * fitted["spread"][:, None]
+        return Prediction(mean, quantiles)
+
+    def _groups(self, windows: Windows, origins: Rows) -> Iterator[tuple[str, int, Mask]]:
+        """Yield each fit's name, its component, and which of `origins` it answers for."""
+        routes = windows.routes(origins)
+        for component in range(len(self.front.components)):
+            for route in np.unique(routes):
+                yield f"{component}.{route}", component, routes == route

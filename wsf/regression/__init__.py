@@ -1,0 +1,1 @@
+"""Regression solvers on arrays, shared by learners, uncertainty layers and lag selection."""

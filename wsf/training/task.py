@@ -1,0 +1,111 @@
+"""Splits in time, and the examples that they leave to train and to validate on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wsf.data.series import Mask, Rows, Series, ahead
+from wsf.data.times import format_duration
+from wsf.distribution import Floats
+from wsf.errors import WsfError
+from wsf.training.windows import Windows
+
+# Fewer examples than this at some lead say nothing about that lead's errors.
+MIN_TRAINING, MIN_VALIDATION = 20, 10
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """The rows of one split. An example belongs to it only if both its origin and its target do."""
+
+    windows: Windows
+    rows: Mask
+    horizon: int
+
+    @cached_property
+    def speed(self) -> Floats:
+        """The speed, with NaN outside the period."""
+        return np.where(self.rows, self.windows.series.speed, np.nan)
+
+    @cached_property
+    def goals(self) -> Floats:
+        """`Windows.goals` of every row, with NaN outside the period."""
+        goals = np.full((len(self.rows), len(self.windows.front.components)), np.nan)
+        goals[self.rows] = self.windows.goals(np.flatnonzero(self.rows))
+        return goals
+
+    @cached_property
+    def origins(self) -> Rows:
+        """The measured rows that have a whole window behind them and at least one target ahead."""
+        rows = np.flatnonzero(np.isfinite(self.speed))
+        rows = rows[:-1][np.diff(rows) <= self.horizon]
+        return rows[rows >= self.windows.reach - 1]
+
+    def targets(self, origins: Rows) -> Floats:
+        """Return the measured speed `(origin, lead)`, with NaN in gaps and beyond the period."""
+        return ahead(self.speed, origins, self.horizon)
+
+    def fewest_examples(self) -> int:
+        """Return the number of examples at the lead that has fewest."""
+        known = np.append(np.isfinite(self.speed), np.zeros(self.horizon, dtype=bool))
+        return min(int(known[self.origins + lead].sum()) for lead in range(1, self.horizon + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What a learner is fitted on. Nothing may be estimated from `validation` but when to stop or what to choose."""
+
+    train: Period
+    validation: Period
+
+    @classmethod
+    def split(cls, windows: Windows, horizon: int, usable: Mask, held_out: Mask) -> "Task":
+        """Hold out some of the usable rows, and refuse a series that leaves too few examples on either side."""
+        task = cls(Period(windows, usable & ~held_out, horizon), Period(windows, usable & held_out, horizon))
+        found = task.train.fewest_examples(), task.validation.fewest_examples()
+        if found[0] < MIN_TRAINING or found[1] < MIN_VALIDATION:
+            series = windows.series
+            raise WsfError(
+                f"The series is too short: with a window of {windows.reach} values and a horizon of {horizon}, its "
+                f"{np.isfinite(series.speed[usable]).sum()} measured values leave {found[0]} examples to train on and "
+                f"{found[1]} to validate on, and it takes {MIN_TRAINING} and {MIN_VALIDATION}. "
+                "Give more data, or choose a shorter horizon."
+            )
+        return task
+
+    @property
+    def windows(self) -> Windows:
+        return self.train.windows
+
+    @cached_property
+    def everything(self) -> Period:
+        """Both periods as one, for learners that fit nothing that could overfit."""
+        return Period(self.windows, self.train.rows | self.validation.rows, self.train.horizon)
+
+
+def time_block(series: Series, usable: Mask, start: float, stop: float) -> Mask:
+    """Mark the stretch from share `start` to share `stop` of the usable, measured rows, by time."""
+    stamps = series.times.values
+    measured = np.sort(stamps[usable & np.isfinite(series.speed)])
+    first, last = (round(share * len(measured)) for share in (start, stop))
+    if first >= last:
+        return np.zeros(len(series), dtype=bool)
+    return np.asarray((stamps >= measured[first]) & (stamps <= measured[last - 1]))
+
+
+def check_trainable(series: Series, horizon: int) -> None:
+    """Refuse a series from which no model could learn."""
+    speed = series.speed[series.measured]
+    if not len(speed):
+        raise WsfError("Every wind speed to train on is missing. Check the speed column and the period.")
+    if horizon >= len(series):
+        raise WsfError(
+            f"The horizon of {horizon} steps is longer than the data to train on, {len(series)} rows of "
+            f"{format_duration(series.step)}. Give more data, or choose a shorter horizon."
+        )
+    if len(speed) > 1 and np.ptp(speed) == 0:
+        raise WsfError(
+            f"The wind speed is constant at {speed[0]:g} m/s, so there is nothing to learn. "
+            "Check for a stuck sensor, or choose another speed column."
+        )

@@ -1,0 +1,20 @@
+"""Split conformal prediction: the forecast plus the quantiles of its held-out errors."""
+
+import numpy as np
+
+from wsf.distribution import LEVELS, Floats
+from wsf.parts import Settings
+from wsf.uncertainty.base import Layer
+
+
+def error_quantiles(errors: Floats) -> Floats:
+    """Return `(lead, level)` from `(origin, lead)`, at rank `level * (n + 1)`, which a new error falls below as often."""
+    return np.asarray(np.nanquantile(errors, LEVELS, axis=0, method="weibull").T)
+
+
+class Conformal(Layer[Settings]):
+    def fit(self, forecasts: Floats, observed: Floats) -> None:
+        self.state = {"errors": error_quantiles(observed - forecasts)}
+
+    def predict(self, forecasts: Floats) -> tuple[Floats, Floats]:
+        return forecasts, forecasts[..., None] + self.state["errors"]
