@@ -39,11 +39,10 @@ def fan_chart(forecast_table: pd.DataFrame, history: pd.DataFrame | None = None)
     return figure
 
 
-def lead_chart(table: pd.DataFrame, title: str) -> Figure:
+def lead_chart(table: pd.DataFrame) -> Figure:
     """Draw the forecasts of one lead from consecutive origins, against the time that they are for."""
     figure, axes = new_axes()
     _draw_fan(axes, table)
-    axes.set_title(literal(title), loc="left", fontsize=10, wrap=True)
     _finish(figure, axes, table)
     return figure
 

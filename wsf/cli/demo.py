@@ -1,0 +1,38 @@
+"""`wsf demo`."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from wsf.cli.backtest import print_ending, print_scores
+from wsf.cli.options import read_data
+from wsf.cli.tables import print_forecast
+
+log = logging.getLogger(__name__)
+
+DEMO_MODEL = "swlstm-gpr"
+DEMO_SETTINGS = {"data.files": ["sample:mast"], "horizon": "3h"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", metavar="NAME", default=DEMO_MODEL, help=f"the model (default: {DEMO_MODEL})")
+    parser.add_argument("--out", metavar="DIR", type=Path, help="the results' folder (default: a new one under runs/)")
+
+
+def run(args: argparse.Namespace) -> int:
+    from wsf.evaluation.folder import BacktestFolder
+    from wsf.evaluation.plan import make_plan
+    from wsf.forecaster.forecaster import load
+    from wsf.forecaster.run_folder import unused_folder
+    from wsf.studies.backtesting import run_backtest
+
+    plan = make_plan(DEMO_SETTINGS, {"model": args.model})
+    out = args.out or unused_folder("demo")
+    log.info("Training on nine months of the built-in met mast, and testing on the last three.")
+    data = read_data(plan.reference.data)
+    result = run_backtest(data, plan, out)
+    print_scores(result)
+    print("\nThe forecast from the end of the sample:")
+    model = next(entry.label for entry in plan.entries if entry.label not in result.failures)
+    print_forecast(load(BacktestFolder(out).run(model)).predict(data).to_frame())
+    return print_ending(result, out)

@@ -1,0 +1,239 @@
+"""How a backtest divides the data: which rows each fit sees, and from which origins it forecasts."""
+
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from wsf.data.series import Mask, Rows, Series, ahead, nanoseconds
+from wsf.data.times import format_duration, parse_duration, parse_time
+from wsf.distribution import Floats
+from wsf.errors import WsfError
+from wsf.parts import Settings
+
+log = logging.getLogger(__name__)
+
+# Named by their months, which holds in both hemispheres.
+SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
+LAST_TRAINING_DAY = 25
+
+
+class Design(Settings):
+    """The `backtest` section. An amount is a number of steps (72) or a duration (30d)."""
+
+    test_from: str | None = Field(None, description="the first origin; the models are fitted on the rows before it")
+    test_last: int | str | None = Field(None, description="test on this amount or share (20%) at the end; default 25%")
+    train_last: int | str | None = Field(None, description="fit on only this amount of the rows before the test")
+    use_last: int | str | None = Field(None, description="ignore all but this amount at the end of the data")
+    refit_every: int | str | None = Field(None, description="fit again after each such amount of the test period")
+    split: Literal["chronological", "seasonal"] = Field(
+        "chronological", description="seasonal: a model per season, fitted on days 1-25 of its months"
+    )
+    thin: tuple[int | str, ...] = Field((), description="keep one value per this amount; several are run side by side")
+    repeats: int = Field(1, ge=1, le=1000, description="fit each model with this many seeds")
+    scores: tuple[str, ...] = Field((), description="the scores to show in the ranking; scores.csv holds them all")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One site at one step, and origins in it. `name` is its `site` in the results; `tested` marks its test period."""
+
+    name: str
+    series: Series
+    tested: Mask
+    origins: Rows
+
+    def observed(self, origins: Rows, horizon: int) -> Floats:
+        """Return `(origin, lead)`, with NaN in gaps and outside the test period."""
+        rows = np.minimum(origins[:, None] + np.arange(1, horizon + 1), len(self.series) - 1)
+        return np.where(self.tested[rows], ahead(self.series.speed, origins, horizon), np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """One fit, on the rows from `start` up to `stop` or on a season's early days, and the origins that it serves.
+
+    `folder` is where it is saved within the model's folder; None for a fit that a later one replaces.
+    """
+
+    cases: list[Case]
+    folder: str | None = ""
+    start: pd.Timestamp | None = None
+    stop: pd.Timestamp | None = None
+    season: str = ""
+
+    @property
+    def sites(self) -> list[Series]:
+        return [case.series for case in self.cases]
+
+    def training(self) -> list[Series]:
+        """Return what the model may be fitted on."""
+        return [self._training(case) for case in self.cases]
+
+    def _training(self, case: Case) -> Series:
+        if self.stop is None:
+            return case.series.hiding(case.tested | (season_of(case.series.times) != SEASONS.index(self.season)))
+        earlier = case.series.before(self.stop)
+        return earlier if self.start is None else earlier.rows(int(earlier.times.searchsorted(self.start)), None)
+
+
+def cases_of(folds: Sequence[Fold]) -> list[Case]:
+    """Return each case with the origins of all its folds."""
+    parts: dict[str, list[Case]] = {}
+    for fold in folds:
+        for case in fold.cases:
+            parts.setdefault(case.name, []).append(case)
+    return [replace(own[0], origins=np.sort(np.concatenate([case.origins for case in own]))) for own in parts.values()]
+
+
+def season_of(times: pd.DatetimeIndex) -> Rows:
+    """Return each time's place in `SEASONS`."""
+    return np.asarray(times.month % 12 // 3, dtype=np.int64)
+
+
+def lay_out(sites: Sequence[Series], design: Design) -> list[Fold]:
+    """Return the fits of a backtest. Every model gets the same ones."""
+    _check(design)
+    if not any(len(series.measured) for series in sites):
+        raise WsfError("Every wind speed is missing. Check the speed column.")
+    step = sites[0].step
+    if design.use_last is not None:
+        first = _back_from(_stamps(sites)[-1] + step, design.use_last, step, "use_last", sites)
+        sites = [series.rows(int(series.times.searchsorted(first)), None) for series in sites]
+    strides = sorted({_steps(amount, step, "thin") for amount in design.thin}) or [1]
+    folds = []
+    for stride in strides:
+        thinned = [_thin(series, stride) for series in sites]
+        if len(_stamps(thinned)) < 2:
+            raise WsfError("The series is too short: fewer than two measured values are left to fit and test on.")
+        coarse = format_duration(thinned[0].step)
+        names = [series.site for series in sites]
+        if len(strides) > 1:
+            names = [f"{name} every {coarse}" if len(sites) > 1 else f"every {coarse}" for name in names]
+        found = list((_seasonal if design.split == "seasonal" else _chronological)(names, thinned, design))
+        if not found:
+            raise WsfError(
+                "The seasonal split needs measurements both on days 1-25 of a month and on its later days. "
+                "Give more data, or choose --split chronological."
+            )
+        prefix = f"every-{coarse}/" if len(strides) > 1 else ""
+        folds += [fold if fold.folder is None else replace(fold, folder=prefix + fold.folder) for fold in found]
+    return folds
+
+
+def _check(design: Design) -> None:
+    if design.test_from is not None and design.test_last is not None:
+        raise WsfError("Both --test-from and --test-last say where the test starts. Give one of them.")
+    for name in ("test_from", "test_last", "train_last", "refit_every"):
+        if design.split == "seasonal" and getattr(design, name) is not None:
+            raise WsfError(
+                f"The seasonal split tests on the days after the 25th, so {_flag(name)} does not apply. "
+                "Leave it out, or choose --split chronological."
+            )
+
+
+def _chronological(names: list[str], sites: list[Series], design: Design) -> Iterator[Fold]:
+    step, start = sites[0].step, _test_start(sites, design)
+    cases = []
+    for name, series in zip(names, sites, strict=True):
+        tested = np.asarray(series.times >= start)
+        origins = series.measured[tested[series.measured]]
+        if 1 < len(origins) < len(series.measured):
+            cases.append(Case(name, series, tested, origins))
+        elif len(sites) > 1:
+            log.warning("The site %r is left out: it needs measurements both before %s and after it.", name, start)
+    if not cases:
+        raise WsfError(f"No site has measurements both before {start} and after it. Choose another --test-from.")
+    every = 2**62 if design.refit_every is None else _steps(design.refit_every, step, "refit_every")
+    periods = [np.asarray((case.series.times[case.origins] - start) // step) // every for case in cases]
+    served = np.unique(np.concatenate(periods))
+    for period in served:
+        stop = start + int(period) * every * step
+        first = None if design.train_last is None else _back_from(stop, design.train_last, step, "train_last", sites)
+        parts = [replace(case, origins=case.origins[own == period]) for case, own in zip(cases, periods, strict=True)]
+        yield Fold([part for part in parts if len(part.origins)], "" if period == served[-1] else None, first, stop)
+
+
+def _seasonal(names: list[str], sites: list[Series], _: Design) -> Iterator[Fold]:
+    late = [np.asarray(series.times.day > LAST_TRAINING_DAY) for series in sites]
+    for index, season in enumerate(SEASONS):
+        cases = []
+        for name, series, tested in zip(names, sites, late, strict=True):
+            rows = series.measured[season_of(series.times[series.measured]) == index]
+            if 1 < tested[rows].sum() < len(rows):
+                cases.append(Case(name, series, tested, rows[tested[rows]]))
+            elif len(rows):
+                where = f" at {name!r}" if len(sites) > 1 else ""
+                log.warning("%s is left out%s: it needs measurements both up to and after day 25.", season, where)
+        if cases:
+            yield Fold(cases, season.lower(), season=season)
+
+
+def _test_start(sites: list[Series], design: Design) -> pd.Timestamp:
+    stamps = _stamps(sites)
+    amount = "25%" if design.test_last is None else design.test_last
+    if design.test_from is not None:
+        start = parse_time(design.test_from, stamps.tz)
+    elif share := re.fullmatch(r"(\d+(?:\.\d+)?)\s*%", str(amount)):
+        if not 0 < float(share[1]) < 100:
+            raise WsfError(f"--test-last {amount} must be a share above 0% and below 100%.")
+        start = stamps[int(len(stamps) * (1 - float(share[1]) / 100))]
+    else:
+        start = _back_from(stamps[-1], amount, sites[0].step, "test_last", sites)
+    if not stamps[0] < start < stamps[-1]:
+        lacking = "fit on" if start <= stamps[0] else "test on"
+        raise WsfError(
+            f"The data is too short for that test period, which leaves nothing to {lacking}: it runs from {stamps[0]} "
+            f"to {stamps[-1]}, at a step of {format_duration(sites[0].step)}. "
+            "Choose --test-from or --test-last within it, or give more data."
+        )
+    return start
+
+
+def _stamps(sites: Sequence[Series]) -> pd.DatetimeIndex:
+    """Return the times at which any site has a measurement, in order."""
+    first, *others = (series.times[series.measured] for series in sites)
+    return pd.DatetimeIndex(first.append(others)).unique().sort_values() if others else first
+
+
+def _back_from(
+    end: pd.Timestamp, amount: int | str, step: pd.Timedelta, name: str, sites: Sequence[Series]
+) -> pd.Timestamp:
+    """Return the time `amount` before `end`, or one before the data if the amount is longer than that."""
+    earliest = min(series.times[0] for series in sites if len(series))
+    return end - step * min(_steps(amount, step, name), (end - earliest) // step + 1)
+
+
+def _steps(amount: int | str, step: pd.Timedelta, name: str) -> int:
+    text = str(amount).strip()
+    if text.isdecimal() and 0 < int(text) < 2**31:
+        return int(text)
+    try:
+        duration = parse_duration(text)
+    except WsfError:
+        raise WsfError(
+            f"{_flag(name)} takes a positive number of steps (72) or a duration (30d), not {amount!r}."
+        ) from None
+    if duration % step:
+        raise WsfError(f"{_flag(name)} {text} is not a multiple of the data's step, {format_duration(step)}.")
+    return int(duration // step)
+
+
+def _thin(series: Series, stride: int) -> Series:
+    """Keep every `stride`th row, counted from 1970 so that the choice depends on no other row."""
+    if stride == 1:
+        return series
+    keep = nanoseconds(series.times) // series.step.value % stride == 0
+    covariates = {name: values[keep] for name, values in series.covariates.items()}
+    return replace(
+        series, times=series.times[keep], step=series.step * stride, speed=series.speed[keep], covariates=covariates
+    )
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,31 @@
+"""The Diebold-Mariano test of equal forecast accuracy."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.fft import dct
+from scipy.special import stdtr
+
+
+def diebold_mariano(difference: ArrayLike, overlap: int = 1) -> tuple[float, float]:
+    """Return the statistic and the two-sided p-value for the mean of a loss difference `(origin,)` being zero.
+
+    `overlap` is the lead: forecasts from origins nearer than that share errors. NaNs are left out, and the result is
+    NaN if fewer than 12 values, or than six times `overlap`, remain.
+
+    The long-run variance is the mean square of the slowest cosine terms, which makes the statistic Student's t with
+    one degree of freedom per term. Unlike a sum of autocovariances it cannot be negative, and it also allows for the
+    dependence beyond the overlap that real weather has.
+    """
+    values = np.asarray(difference, dtype=float)
+    values = values[np.isfinite(values)]
+    count = len(values)
+    # Up to the second bound, the spectrum of a moving sum of `overlap` shocks is flat to within a tenth.
+    terms = int(min(0.4 * count ** (2 / 3), count / (3 * overlap)))
+    if terms < 2:
+        return np.nan, np.nan
+    if not values.any():
+        return 0.0, 1.0
+    variance = np.mean(dct(values, norm="ortho")[1 : terms + 1] ** 2)
+    with np.errstate(divide="ignore"):
+        statistic = values.mean() / np.sqrt(variance / count)
+    return float(statistic), float(2 * stdtr(terms, -abs(statistic)))

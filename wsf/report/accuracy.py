@@ -1,0 +1,79 @@
+"""The report's sections on how good the forecasts are."""
+
+import pandas as pd
+
+from wsf.data.times import format_duration
+from wsf.evaluation.comparison import SPEED_BANDS, Comparison
+from wsf.evaluation.design import SEASONS
+from wsf.evaluation.plan import REFERENCE
+from wsf.evaluation.scorecard import SCORES
+from wsf.evaluation.verdict import SIGNIFICANT, details, p_text, ranking_text, score_text
+from wsf.plots.scores import Pens, line_chart
+from wsf.report.blocks import Section, Table, picture
+
+
+def ranking(comparison: Comparison) -> Section:
+    tables = [Table("", ranking_text(comparison), names=2)]
+    tables += [Table(caption, cells, 2, folded=len(cells) > 12) for caption, cells in details(comparison).items()]
+    every = score_text(comparison.ranking, ["model"], list(SCORES)).set_index("Model")
+    cells = every.T.reset_index(names="Score", allow_duplicates=True)
+    counts = comparison.scores.loc[comparison.scores["model"] == REFERENCE, ["n", "calms"]].sum()
+    caption = f"Every score ({counts['n']:,} forecasts each; MAPE, APE, MWP and MC leave out {counts['calms']:,} calms)"
+    tables.append(Table(caption, cells, folded=True))
+    text = (
+        "Scores are averaged over the leads. CRPS judges the whole distribution and RMSE its mean; both are in m/s, "
+        "and lower is better. Skill is the share of persistence's score that a model saves, taken lead by lead. "
+        "p is the Diebold-Mariano test's chance of so large a difference in CRPS between equally good models."
+    )
+    return Section("Ranking", text, tables=tables)
+
+
+def skill(comparison: Comparison, pens: Pens) -> Section:
+    pictures = []
+    for name in ("crps_skill", "rmse_skill"):
+        table, heading = by_lead(comparison, name), SCORES[name].heading
+        figure = line_chart(table, pens, lead_label(comparison), heading, percent=True)
+        pictures.append(picture(figure, f"{heading} over persistence", list(table)))
+    tables = []
+    tests = comparison.significance.query("loss == 'crps'")
+    for rival, rows in tests.groupby("against", sort=False):
+        merged = rows.merge(comparison.scores, on=["site", "model", "lead"])
+        marks = merged["p_value"].map(lambda p: f" (p {p_text(p)})" if p >= 0 else "")
+        sign = [
+            "" if not p < SIGNIFICANT else " better" if t < 0 else " worse"
+            for t, p in zip(merged["statistic"], merged["p_value"], strict=True)
+        ]
+        merged["cell"] = merged["crps"].map("{:.3f}".format) + sign + marks
+        cells = merged.pivot(index=["site", "lead"], columns="model", values="cell")
+        keys = cells.index.to_frame(name=["Site", "Lead"]).astype(str).iloc[:, int(len(comparison.cases) == 1) :]
+        caption = f"CRPS per lead, tested against {rival}"
+        tables.append(Table(caption, pd.concat([keys, cells], axis=1), len(keys.columns), folded=True))
+    return Section("Skill per lead", "Above zero, a model beats persistence.", pictures, tables)
+
+
+def errors(comparison: Comparison, pens: Pens) -> Section:
+    zone = comparison.cases[0].series.times.tz
+    views = {
+        "season": (SEASONS, "Season", "By season"),
+        "hour": (range(24), f"Hour of the day{f' ({zone})' if zone else ''}", "By the hour that is forecast"),
+        "speed": (SPEED_BANDS, "Speed at the origin (m/s)", "By the speed when the forecast was made"),
+    }
+    pictures, rows = [], comparison.breakdown
+    for by, (order, label, caption) in views.items():
+        table = rows[rows["by"] == by].pivot(index="group", columns="model", values="rmse")
+        present = [group for group in order if str(group) in table.index]
+        table = table.loc[[str(group) for group in present], list(comparison.ranking["model"])].set_axis(present)
+        pictures.append(picture(line_chart(table, pens, label, "RMSE (m/s)"), caption, list(table)))
+    cells = score_text(rows, ["by", "group", "model", "n"], ["rmse", "crps"])
+    return Section("Where the errors are", "All leads together.", pictures, [Table("The figures", cells, 3, True)])
+
+
+def by_lead(comparison: Comparison, score: str) -> pd.DataFrame:
+    """Return a score averaged over the sites, with a row per lead and a column per model, best first."""
+    table = comparison.scores.groupby(["lead", "model"])[score].mean().unstack()
+    return table[list(comparison.ranking["model"])]
+
+
+def lead_label(comparison: Comparison) -> str:
+    steps = {case.series.step for case in comparison.cases}
+    return f"Lead (steps of {format_duration(steps.pop())})" if len(steps) == 1 else "Lead (steps)"

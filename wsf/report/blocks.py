@@ -1,0 +1,52 @@
+"""What a section of the report is made of. All text is plain, and the template escapes it."""
+
+import io
+from base64 import b64encode
+from dataclasses import dataclass, field
+
+import pandas as pd
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An embedded image. `models` are named in a key below it, which wraps on a narrow screen as a legend cannot."""
+
+    source: str
+    caption: str
+    models: list[str]
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells of text. The first `names` columns hold names and the rest numbers; a folded table opens on a click."""
+
+    caption: str
+    cells: pd.DataFrame
+    names: int = 1
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str
+    pictures: list[Picture] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+
+def picture(figure: Figure, caption: str, models: list[str] | None = None, wide: bool = False) -> Picture:
+    """Embed `figure` as SVG."""
+    if len(figure.axes) == 1:
+        # Fixed margins line the charts up, and spare the extra drawing that a computed layout takes.
+        figure.set_layout_engine(None)
+        figure.set_size_inches(5.0, 3.2)
+        figure.subplots_adjust(left=0.14, right=0.97, top=0.96, bottom=0.24 if figure.legends else 0.15)
+        for legend in figure.legends:
+            legend.set_loc("lower center")
+    drawing = io.BytesIO()
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "wsf"}):
+        figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
+    return Picture(f"data:image/svg+xml;base64,{b64encode(drawing.getvalue()).decode()}", caption, models or [], wide)
