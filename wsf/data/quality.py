@@ -7,9 +7,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 CALM = 0.5  # m/s: the top of Beaufort force 0
-STUCK_AFTER = pd.Timedelta(hours=6)
-CALM_STUCK_AFTER = pd.Timedelta(hours=48)
-SPIKE_JUMP = 10.0  # m/s
+# How long one value must be held to be a stuck sensor. Real wind holds a value for hours in a record of whole knots
+# or m/s, a still cup reads its calibration offset, and a calm can last all night and longer.
+STUCK_AFTER = pd.Timedelta(hours=3)
+STILL_STUCK_AFTER = pd.Timedelta(hours=6)
+COARSE_STUCK_AFTER = pd.Timedelta(hours=24)
+ZERO_STUCK_AFTER = pd.Timedelta(hours=48)
+STUCK_STEPS = 8  # at the least
+SPIKE_JUMP = 12.0  # m/s; a front can bring 10 within the hour
 SPIKE_RATIO = 8.0  # times the median of recent changes
 
 
@@ -103,21 +108,27 @@ def _holding(speed: NDArray[np.float64], step: pd.Timedelta) -> tuple[NDArray[np
     held = rows - np.maximum.accumulate(np.where(changed, rows, 0)) + 1
 
     def count(duration: pd.Timedelta) -> int:
-        return max(6, int(np.ceil(duration / step))) if step else len(speed) + 1
+        return max(STUCK_STEPS, int(np.ceil(duration / step))) if step else len(speed) + 1
 
-    # Real wind stays calm for a night, and stays on one value for hours in a record of whole m/s or whole knots.
-    knots = speed * 3600 / 1852
-    fine = (np.abs(speed - np.round(speed)) > 1e-6) & (np.abs(knots - np.round(knots)) > 0.01)
-    coarse = ~np.logical_or.accumulate(fine)
-    needed = np.where(coarse, count(4 * STUCK_AFTER), count(STUCK_AFTER))
-    return held, np.where(speed < CALM, count(CALM_STUCK_AFTER), needed)
+    changes = pd.Series(speed).diff().abs()
+    resolution = changes[changes > 0].rolling(50, min_periods=1).min().reindex(changes.index).ffill().to_numpy()
+    whole = np.any(
+        [np.abs(speed - unit * np.round(speed / unit)) < 0.051 for unit in (1, 1852 / 3600, 0.44704)], axis=0
+    )
+    whole |= np.abs(speed * 3.6 - np.round(speed * 3.6)) < 0.02
+    needed = np.select(
+        [speed == 0, whole & ~(resolution < 0.25), speed < CALM],
+        [count(ZERO_STUCK_AFTER), count(COARSE_STUCK_AFTER), count(STILL_STUCK_AFTER)],
+        count(STUCK_AFTER),
+    )
+    return held, needed
 
 
 def _spikes(speed: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Mark leaps above the median of the three values before, far beyond the recent changes. Looks back only."""
+    """Mark leaps from the median of the three values before, far beyond the recent changes. Looks back only."""
     known = ~np.isnan(speed)
     series = pd.Series(speed)
-    jump = (series - series.shift().rolling(3, min_periods=2).median()).to_numpy()
+    jump = (series - series.shift().rolling(3, min_periods=2).median()).abs().to_numpy()
     usual = series.diff().abs().shift().rolling(24, min_periods=3).median().to_numpy()
     marked: NDArray[np.bool_] = known & (jump > np.maximum(SPIKE_JUMP, SPIKE_RATIO * usual))
     return marked

@@ -1,0 +1,185 @@
+"""`wsf inspect`: what was read from a file, and what is wrong with it."""
+
+import argparse
+import json
+import logging
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wsf.cli.reading import add_reading_arguments, reading_options
+from wsf.cli.tables import print_table, printable
+from wsf.data.notes import plural
+from wsf.data.options import ReadOptions
+from wsf.data.quality import Run, SiteQuality, assess
+from wsf.data.reader import Reading, read_with_account
+from wsf.data.sources import source_list
+from wsf.data.times import format_duration
+from wsf.data.writing import check_ending, write_table
+from wsf.errors import WsfError
+from wsf.files import replacing
+
+log = logging.getLogger(__name__)
+
+_PICTURES = (".png", ".svg", ".pdf")
+_LISTED = 5  # runs of each kind in the printed summary; --json has them all
+_FAULTS = {
+    "sentinels": ("sentinel", "read as missing"),
+    "unreadable": ("unreadable speed", "blanked"),
+    "impossible": ("impossible speed", "blanked"),
+    "skipped_rows": ("faulty row", "skipped"),
+    "stray_times": ("stray date", "dropped"),
+    "duplicates": ("duplicate row", "dropped"),
+    "conflicts": ("conflicting duplicate", "blanked"),
+    "off_grid": ("time stamp", "off the grid"),
+    "dropped": ("flagged speed", "blanked"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", nargs="+", metavar="DATA", help="a file, several files, or sample:mast")
+    parser.add_argument("--json", action="store_true", help="print one JSON object, with every gap and flag")
+    parser.add_argument("--out", metavar="FILE", help="write the clean table, as .csv, .parquet or .json")
+    parser.add_argument("--plot", metavar="FILE", help="draw the record and its faults, as .png, .svg or .pdf")
+    add_reading_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    _check_outputs(args)
+    reading = read_with_account(args.data, ReadOptions(**reading_options(args)))
+    reading.notes.emit()
+    sites = assess(reading.frame)
+    if stuck := sum(len(site.stuck) for site in sites):
+        log.warning("A sensor looks stuck in %s of one value. See --drop-flagged.", plural(stuck, "long run"))
+    if args.out:
+        write_table(reading.frame, args.out)
+        log.info("Wrote %s", args.out)
+    if args.plot:
+        from wsf.plots.quality import quality_chart  # matplotlib is slow to import
+
+        with replacing(args.plot) as temporary:
+            quality_chart(reading.frame, sites).savefig(temporary, dpi=130)
+        log.info("Wrote %s", args.plot)
+    if args.json:
+        print(json.dumps(_summary(reading, sites), indent=2, allow_nan=False))
+    else:
+        _print_reading(reading)
+        _print_sites(sites)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    if args.plot and Path(args.plot).suffix.lower() not in _PICTURES:
+        raise WsfError(f"Cannot draw to {args.plot}: end its name with .png, .svg or .pdf.")
+    if args.out:
+        check_ending(args.out)
+        out = Path(args.out)
+        sources = [Path(str(name)) for name in source_list(args.data)]
+        if out.exists() and any(source.exists() and out.samefile(source) for source in sources):
+            raise WsfError(f"--out {args.out} would overwrite the data that is read. Name another file.")
+
+
+def _summary(reading: Reading, sites: Sequence[SiteQuality]) -> dict[str, Any]:
+    choices = reading.choices
+    return {
+        "speed_column": choices.speed_column,
+        "unit": choices.unit,
+        "unit_stated": choices.unit_stated,
+        "time_columns": choices.time_columns,
+        "site_column": choices.site_column,
+        "direction_column": choices.direction_column,
+        "temperature_column": choices.temperature_column,
+        "step": None if reading.step is None else format_duration(reading.step),
+        "sites": len(sites),
+        "first": reading.first.isoformat(),
+        "last": reading.last.isoformat(),
+        "valid": reading.valid,
+        "mean": reading.mean,
+        "coverage": sum(site.measured for site in sites) / len(reading.frame),
+        "faults": reading.faults,
+        "notes": list(reading.notes.levels),
+        "by_site": [_site_summary(site) for site in sites],
+    }
+
+
+def _site_summary(site: SiteQuality) -> dict[str, Any]:
+    def spelt(run: Run) -> dict[str, Any]:
+        value = {} if run.value is None else {"value": run.value}
+        return {"first": run.first.isoformat(), "last": run.last.isoformat(), "steps": run.steps, **value}
+
+    return {
+        "site": site.site,
+        "rows": site.rows,
+        "measured": site.measured,
+        "coverage": site.coverage,
+        "mean": None if math.isnan(site.mean) else site.mean,
+        "maximum": None if math.isnan(site.maximum) else site.maximum,
+        "calms": site.calms,
+        "gaps": [spelt(run) for run in site.gaps],
+        "spikes": [spelt(run) for run in site.spikes],
+        "stuck": [spelt(run) for run in site.stuck],
+    }
+
+
+def _print_reading(reading: Reading) -> None:
+    choices = reading.choices
+    faults = [
+        f"{plural(reading.faults[name], noun)} {fate}" for name, (noun, fate) in _FAULTS.items() if reading.faults[name]
+    ]
+    facts = {
+        "Speed": choices.speed_column,
+        "Unit": choices.unit + ("" if choices.unit_stated else " (assumed)"),
+        "Time": ", ".join(choices.time_columns) or "none: the dates below are made up",
+        "Site": choices.site_column,
+        "Direction": choices.direction_column,
+        "Temperature": choices.temperature_column,
+        "Period": f"{_time(reading.first)} to {_time(reading.last)}",
+        "Step": "unknown" if reading.step is None else format_duration(reading.step),
+        "Valid speeds": f"{reading.valid:,}, mean {reading.mean:.2f} m/s",
+        "Faults": "; ".join(faults) or "none in the rows",
+    }
+    for name, value in facts.items():
+        if value:
+            print(f"{name:<14}{printable(value)}")
+
+
+def _print_sites(sites: Sequence[SiteQuality]) -> None:
+    rows = [
+        {
+            "site": site.site,
+            "rows": site.rows,
+            "coverage": site.coverage,
+            "mean": site.mean,
+            "max": site.maximum,
+            "calms": site.calms,
+            "gaps": len(site.gaps),
+            "spikes": len(site.spikes),
+            "stuck runs": len(site.stuck),
+        }
+        for site in sites
+    ]
+    print()
+    table = pd.DataFrame(rows).drop(columns=["site"] if sites[0].site is None else [])
+    print_table(table, {"rows": ",", "coverage": ".1%", "mean": ".2f", "max": ".2f", "calms": ","})
+    for title, kind in (("Gaps", "gaps"), ("Stuck runs", "stuck"), ("Spikes", "spikes")):
+        found: list[tuple[SiteQuality, Run]] = [(site, run) for site in sites for run in getattr(site, kind)]
+        largest = sorted(found, key=lambda pair: (-pair[1].steps, -(pair[1].value or 0)))[:_LISTED]
+        if found:
+            print(f"\n{title}" + (f" (the largest {len(largest)} of {len(found):,})" if len(found) > _LISTED else ""))
+        for site, each in largest:
+            span = f" to {_time(each.last)}" if each.steps > 1 else ""
+            length = f"  {_length(each.steps * site.step)}" if kind != "spikes" else ""
+            value = "" if each.value is None else f"  at {each.value:.2f} m/s"
+            print(printable(f"  {f'{site.site}  ' if len(sites) > 1 else ''}{_time(each.first)}{span}{length}{value}"))
+
+
+def _length(span: pd.Timedelta) -> str:
+    hours = span / pd.Timedelta(hours=1)
+    return f"{hours / 24:.1f} days" if hours >= 48 else f"{hours:.1f} h" if hours >= 1 else format_duration(span)
+
+
+def _time(moment: pd.Timestamp) -> str:
+    clock = moment.strftime("%Y-%m-%d %H:%M:%S").removesuffix(":00")
+    return clock if moment.tz is None else f"{clock} {moment.tzname()}"

@@ -1,0 +1,207 @@
+"""The records of every file, as one series for each site: in time order, with one row for each time."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wsf.data.clocks import moment, to_utc
+from wsf.data.measures import Values
+from wsf.data.notes import Notes, listing, plural, quote
+from wsf.data.options import ReadOptions
+from wsf.data.records import Records
+from wsf.data.sources import about
+from wsf.data.stamps import NO_TIME, Times, ambiguous_order, settle_order
+from wsf.data.times import parse_duration, parse_zone
+from wsf.errors import WsfError
+
+UNDATED_START = pd.Timestamp("2000-01-01")
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+@dataclass
+class Track:
+    """One site's rows. `values` has `wind_speed` first."""
+
+    site: str | None
+    times: Times
+    values: dict[str, Values]
+
+    def take(self, rows: slice | NDArray[np.bool_]) -> "Track":
+        """Return some of the rows."""
+        return Track(self.site, self.times[rows], {name: values[rows] for name, values in self.values.items()})
+
+
+@dataclass
+class Joined:
+    """The tracks by site name. `in_utc` if their times are UTC; `has_offsets` if the rows themselves said so."""
+
+    tracks: list[Track]
+    in_utc: bool
+    has_offsets: bool
+
+
+def join(parts: list[Records], options: ReadOptions, notes: Notes) -> Joined:
+    """Put all rows on one time axis."""
+    names, codes = _sites(parts, notes)
+    has_offsets = any(part.stamps and not np.isnan(part.stamps.offset).all() for part in parts)
+    if all(part.stamps for part in parts):
+        times = np.concatenate(
+            [_times(part, sites, parts, has_offsets, options, notes) for part, sites in zip(parts, codes, strict=True)]
+        )
+    else:
+        times = _undated_times(parts, np.concatenate(codes), options, notes)
+    sites = np.concatenate(codes)
+    columns = sorted(dict.fromkeys(name for part in parts for name in part.values), key=_column_order)
+    values = {
+        name: np.concatenate(
+            [part.values.get(name, np.broadcast_to(np.nan, len(rows))) for part, rows in zip(parts, codes, strict=True)]
+        )
+        for name in columns
+    }
+    order = np.flatnonzero((times != NO_TIME) & (sites >= 0))
+    if not len(order):
+        raise WsfError("No row has a readable time. Write times as 2024-03-31 14:00, or give another --time-column.")
+    moves = np.diff(sites[order])
+    if ((moves < 0) | ((moves == 0) & (np.diff(times[order]) < 0))).any():
+        order = order[np.lexsort((times[order], sites[order]))]
+    sites, rows = _without_repeats(
+        sites[order], Track(None, times[order], {name: column[order] for name, column in values.items()}), names, notes
+    )
+    edges = [0, *(np.flatnonzero(np.diff(sites)) + 1), len(sites)]
+    tracks = [rows.take(slice(start, stop)) for start, stop in pairwise(edges)]
+    for track, start in zip(tracks, edges, strict=False):
+        track.site = names[sites[start]] if names else None
+    return Joined(tracks, has_offsets or options.timezone is not None, has_offsets)
+
+
+def _column_order(name: str) -> int:
+    return {"wind_speed": 0, "wind_direction": 1, "temperature": 2}.get(name, 3)
+
+
+def _sites(parts: list[Records], notes: Notes) -> tuple[list[str], list[NDArray[np.int32]]]:
+    """Return the sorted site names, and for each part its rows' positions in them; -1 for a row without a site."""
+    lengths = [len(part.values["wind_speed"]) for part in parts]
+    given = [part.sites for part in parts if part.sites is not None]
+    above = [part.site_above for part in parts]
+    if not given and all(above) and len(set(above)) > 1:
+        given = [
+            pd.Categorical([name]).take(np.zeros(length, dtype=int))
+            for name, length in zip(above, lengths, strict=True)
+        ]
+        notes.say("The files name different sites above their tables, and are read as such.")
+    if not given:
+        return [], [np.zeros(length, dtype=np.int32) for length in lengths]
+    if len(given) < len(parts):
+        lacking = next(part.label for part in parts if part.sites is None) or "one table"
+        raise WsfError(
+            f"There is no site column in {lacking}, but the others have one. Add it, or give --site-column none."
+        )
+    names = sorted({name for sites in given for name in sites.categories})
+    codes = [sites.set_categories(names).codes.astype(np.int32) for sites in given]
+    if nameless := sum(int((rows < 0).sum()) for rows in codes):
+        if nameless > sum(lengths) / 10:
+            raise WsfError(f"The site is blank in {plural(nameless, 'row')}. Fill it in, or give --site-column none.")
+        notes.count("skipped_rows", nameless, f"Skipped {plural(nameless, 'row')} without a site.")
+    return names, codes
+
+
+def _times(
+    part: Records, sites: NDArray[np.int32], parts: list[Records], has_offsets: bool, options: ReadOptions, notes: Notes
+) -> Times:
+    stamps = part.stamps
+    assert stamps is not None
+    with about(part.label):
+        order = options.date_order or "ymd"
+        if stamps.needs_order and not options.date_order:
+            # One day's file cannot settle the order, but the files around it may.
+            pooled = [other.stamps for other in parts if other.stamps and other.stamps.needs_order]
+            settled = settle_order([stamps]) or settle_order(pooled)
+            if settled is None:
+                raise ambiguous_order(stamps)
+            order = settled
+            notes.say(f"Dates are read {_ORDER_WORDS[order]}.")
+        times = stamps.wall_times(order)
+        timed = times != NO_TIME
+        if lost := int((~timed).sum()):
+            row = part.time_cells.iloc[int(timed.argmin())]
+            example = f"first {quote(row.iloc[0])} in row {row.name}"
+            fault = f"{plural(lost, 'date')} that cannot be read {_ORDER_WORDS[order]}, {example}"
+            if lost > max(1, len(times) / 50):
+                raise WsfError(f"There are {fault}. Write all dates one way, or give another --date-order.")
+            notes.count("skipped_rows", lost, f"Skipped {fault}.")
+        local = timed & np.isnan(stamps.offset)
+        times[timed & ~local] -= stamps.offset[timed & ~local].astype(np.int64)
+        if options.timezone and local.any():
+            times[local] = to_utc(
+                times[local], sites[local], part.values["wind_speed"][local], parse_zone(options.timezone)
+            )
+        elif has_offsets and local.any():
+            row = part.time_cells.iloc[int(local.argmax())]
+            raise WsfError(
+                f"Some times have a UTC offset, but {quote(row.iloc[0])} in row {row.name} has none. "
+                "Give the zone of such times with --timezone."
+            )
+    return times
+
+
+def _undated_times(parts: list[Records], sites: NDArray[np.int32], options: ReadOptions, notes: Notes) -> Times:
+    undated = next(part for part in parts if part.stamps is None)
+    with about(undated.label):
+        if any(part.stamps for part in parts):
+            raise WsfError("It has no time column, so it cannot be joined to files that have one.")
+        if options.step is None:
+            raise WsfError(
+                "There is no time column. Give the time between rows, such as --step 10min, or --time-column."
+            )
+        counts = _row_numbers(undated.counter if len(parts) == 1 else None, sites)
+        step = parse_duration(options.step) // pd.Timedelta(microseconds=1)
+        if counts.max(initial=0) * step > (pd.Timestamp("2200-01-01") - UNDATED_START) // pd.Timedelta(microseconds=1):
+            raise WsfError(f"At a step of {options.step} the rows span more than the limit of 200 years. Check --step.")
+    notes.say(
+        f"There are no times: the rows are taken as {options.step} apart, oldest first, from {UNDATED_START.date()}."
+    )
+    return counts.astype(np.int64) * step + UNDATED_START.value // 1000
+
+
+def _row_numbers(counter: Values | None, sites: NDArray[np.int32]) -> Values:
+    """Number each site's rows from 0. The table's own numbers show gaps, if they rise and count each site's rows."""
+    if counter is not None and np.isfinite(counter).all():
+        rising = (pd.Series(counter).groupby(sites).diff().dropna() >= 1).all()
+        if rising and (not sites.any() or pd.Series(counter).duplicated().any()):
+            return np.asarray(np.round(counter - counter.min()))
+    return pd.Series(sites).groupby(sites).cumcount().to_numpy(dtype=float)
+
+
+def _without_repeats(
+    sites: NDArray[np.int32], rows: Track, names: list[str], notes: Notes
+) -> tuple[NDArray[np.int32], Track]:
+    """Merge rows of one site and time. A value on which they disagree is blanked: an average would hide a fault."""
+    starts = np.flatnonzero(np.r_[True, (np.diff(sites) != 0) | (np.diff(rows.times) != 0)])
+    if len(starts) == len(sites):
+        return sites, rows
+    merged, conflicts = {}, {}
+    for name, values in rows.values.items():
+        low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+        conflicts[name] = ~np.isclose(low, high, rtol=1e-6, equal_nan=True)
+        merged[name] = np.where(conflicts[name], np.nan, low)
+    clash = conflicts.pop("wind_speed")
+    if count := int(clash.sum()):
+        first = starts[clash.argmax()]
+        where = f"{moment(rows.times[first])}" + (f" at {quote(names[sites[first]])}" if names else "")
+        fault = f"{plural(count, 'time')} repeated with different speeds, first {where}"
+        if count > max(2, len(starts) / 20):
+            raise WsfError(
+                f"There are {fault}. Such duplicate times come from several sites in one table (give --site-column or "
+                "--sheet), a time of day in another column (--time-column), or a 12-hour clock that lost its AM and "
+                "PM (export the data again)."
+            )
+        notes.count("conflicts", count, f"Blanked {fault}. If the clocks went back then, give --timezone.")
+    if copies := int((np.diff(starts, append=len(sites)) - 1)[~clash].sum()):
+        notes.counts["duplicates"] += copies
+        notes.say(f"Dropped {plural(copies, 'duplicate row')}.")
+    if differing := [name for name, marked in conflicts.items() if (marked & ~clash).any()]:
+        notes.warn(f"Duplicate rows differ in {listing(differing)}; those values are blanked.")
+    return sites[starts], Track(None, rows.times[starts], merged)
