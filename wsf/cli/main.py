@@ -26,6 +26,7 @@ COMMANDS = {
     "decompose": "write and plot the components of a series",
     "export": "write a run's model to one file",
     "models": "list the models, their parts and their settings",
+    "doctor": "print versions and devices, and check and time the kernels here",
 }
 
 

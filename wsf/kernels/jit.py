@@ -13,7 +13,9 @@ from typing import Any, TypeVar, cast, overload
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
+from numba.core.types.misc import unliteral
 
 from wsf.files import cache_folder, replacing
 
@@ -46,7 +48,12 @@ def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only compiled code calls. It is cached as part of its callers."""
-    return cast(Function, _njit(**_DEFAULTS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    compiled = _njit(**_DEFAULTS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        # Numba would compile it again for each constant that a caller passes.
+        typed = compiled.get_call_template
+        compiled.get_call_template = lambda args, kws: typed(tuple(map(unliteral, args)), kws)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
@@ -66,8 +73,8 @@ class _UserCache(NullCache):
         self._options = options
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
         try:
+            rtsys.initialize(target_context)  # all that loading needs; a full `refresh` takes a third of a second
             payload = pickle.loads(self._path(sig, target_context.codegen()).read_bytes())
             return CompileResult._rebuild(target_context, *payload)
         except Exception:  # absent, unreadable or damaged: compiling again mends all three

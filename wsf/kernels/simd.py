@@ -35,12 +35,12 @@ class _VectorType(types.Type):
 
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _VectorType) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.lanes))
+        super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.lanes))  # type: ignore[no-untyped-call]
 
 
 extending.register_model(_PointerType)(models.PointerModel)
 extending.register_model(_VectorType)(_VectorModel)
-_POINTER = _PointerType(types.float32)
+_POINTER = _PointerType(types.float32)  # type: ignore[no-untyped-call]
 
 
 @_intrinsic

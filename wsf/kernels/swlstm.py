@@ -37,8 +37,8 @@ def swlstm(
     float32; otherwise they have the dtype of `x`.
     """
     layer = Layer(x, h, c, weight_ih, weight_hh, bias)
-    kind = x.device.type
-    if kind in ("cpu", "cuda") and torch.is_autocast_enabled(kind):
+    kind = "cuda" if x.is_cuda else "cpu"
+    if torch.is_autocast_enabled(kind):
         with torch.autocast(kind, enabled=False):
             return swlstm(*_widened(layer))
     if x.dtype in _HALF:
@@ -126,7 +126,7 @@ def _well_formed(layer: Layer) -> bool:
         return False
     _, batch, inputs = x.shape
     hidden, dtype, device = layer.weight_hh.shape[0], x.dtype, x.device
-    shapes = (batch, hidden), (batch, hidden), (hidden, inputs), (hidden, hidden), (hidden,)
+    shapes = (1, batch, hidden), (1, batch, hidden), (hidden, inputs), (hidden, hidden), (hidden,)
     for tensor, shape in zip(layer[1:], shapes, strict=True):
         if tensor is not None and (tensor.shape != shape or tensor.dtype != dtype or tensor.device != device):
             return False

@@ -40,7 +40,7 @@ def fuse(
     class FusedSWLSTM(torch.autograd.Function):
         @staticmethod
         def forward(ctx: Any, *arguments: Any) -> Results:
-            output, h, c, kept = run(Layer(*arguments), True)
+            output, h, c, kept = run(Layer(*arguments), any(ctx.needs_input_grad))
             ctx.save_for_backward(*arguments, output, kept)
             ctx.set_materialize_grads(False)
             return output, h, c
@@ -57,7 +57,7 @@ def fuse(
     ) -> Results:
         if not torch.is_grad_enabled():
             return run(Layer(x, h, c, weight_ih, weight_hh, bias), False)[:3]
-        results: Results = FusedSWLSTM.apply(x, h, c, weight_ih, weight_hh, bias)
+        results: Results = FusedSWLSTM.apply(x, h, c, weight_ih, weight_hh, bias)  # type: ignore[no-untyped-call]
         return results
 
     return swlstm

@@ -28,9 +28,9 @@ def disagreement(form: Form, device: torch.device, hidden: int, steps: int = 5, 
     unhooked = torch.autograd.graph.saved_tensors_hooks(Tensor.detach, lambda tensor: tensor)
     with torch.inference_mode(False), torch.enable_grad(), unhooked:
         inputs = 3
-        arguments = [draw(steps, batch, inputs), draw(batch, hidden), draw(batch, hidden), draw(hidden, inputs)]
+        arguments = [draw(steps, batch, inputs), draw(1, batch, hidden), draw(1, batch, hidden), draw(hidden, inputs)]
         arguments += [draw(hidden, hidden) / math.sqrt(hidden), draw(hidden)]
-        d_results = [draw(steps, batch, hidden), draw(batch, hidden), draw(batch, hidden)]
+        d_results = [draw(steps, batch, hidden), draw(1, batch, hidden), draw(1, batch, hidden)]
 
         def evaluate(form: Form, device: torch.device, dtype: torch.dtype) -> list[Tensor]:
             leaves = [tensor.to(device, dtype, copy=True).requires_grad_() for tensor in arguments]

@@ -187,10 +187,9 @@ def _step_back(
 
 
 @jit
-def add_blocks(blocks: int, sizes: Sizes, results: tuple[int, ...]) -> None:
+def add_blocks(blocks: int, sizes: Sizes, sums: int, d_weight_ih: int, d_weight_hh: int, d_bias: int) -> None:
     """Add up `sums`, always in the same order, into the gradients of `weight_ih`, `weight_hh` and `bias`."""
     _, _, inputs, hidden = sizes
-    sums, d_weight_ih, d_weight_hh, d_bias = results
     total, width = pointer(sums), padded(hidden)
     area = (inputs + hidden + 1) * width
     for block in range(1, blocks):

@@ -14,31 +14,32 @@ from wsf.kernels.threads import share
 WORK_PER_THREAD = 5_000_000  # multiplications
 ACTIVATION_WORK = 70  # what one unit's sigmoid and tanh cost, in multiplications
 
+_ABSENT = (0, 0, 0, 0)
+
 
 def _forward(layer: Layer, keep: bool) -> tuple[Tensor, Tensor, Tensor, Tensor | None]:
-    x = layer.x
-    steps, batch, inputs = x.shape
+    new = layer.x.new_empty
+    steps, batch, inputs = layer.x.shape
     hidden = layer.weight_hh.shape[0]
-    output, h, c = x.new_empty((steps, batch, hidden)), x.new_empty((batch, hidden)), x.new_empty((batch, hidden))
-    kept = (
-        x.new_empty((_blocks(batch), steps, 2, min(loops.BLOCK, batch + batch % 2), _padded(hidden))) if keep else None
-    )
+    output, h, c = new(steps, batch, hidden), new(1, batch, hidden), new(1, batch, hidden)
+    kept = new(_blocks(batch), steps, 2, min(loops.BLOCK, batch + batch % 2), _padded(hidden)) if keep else None
     _run(loops.forward, (steps, batch, inputs, hidden), layer, (output, h, c, kept))
     return output, h, c, kept
 
 
 def _backward(layer: Layer, output: Tensor, kept: Tensor, d_results: Gradients, needed: Sequence[bool]) -> Gradients:
     x, h, _, weight_ih, weight_hh, _ = layer
+    new = x.new_empty
     steps, batch, inputs = x.shape
     hidden = weight_hh.shape[0]
-    sizes = steps, batch, inputs, hidden
-    d_x = x.new_empty(x.shape) if needed[0] else None
-    d_h = x.new_empty((batch, hidden)) if needed[1] else None
-    d_c = x.new_empty((batch, hidden)) if needed[2] else None
-    sums = x.new_empty((_blocks(batch), inputs + hidden + 1, _padded(hidden)))
+    sizes, blocks = (steps, batch, inputs, hidden), _blocks(batch)
+    d_x = new(steps, batch, inputs) if needed[0] else None
+    d_h = new(1, batch, hidden) if needed[1] else None
+    d_c = new(1, batch, hidden) if needed[2] else None
+    sums = new(blocks, inputs + hidden + 1, _padded(hidden))
     _run(loops.backward, sizes, (x, h, weight_ih, weight_hh, output, kept, *d_results), (d_x, d_h, d_c, sums))
-    d_weight_ih, d_weight_hh, d_bias = x.new_empty((hidden, inputs)), x.new_empty((hidden, hidden)), x.new_empty(hidden)
-    loops.add_blocks(_blocks(batch), sizes, _addresses((sums, d_weight_ih, d_weight_hh, d_bias)))
+    d_weight_ih, d_weight_hh, d_bias = new(hidden, inputs), new(hidden, hidden), new(hidden)
+    loops.add_blocks(blocks, sizes, sums.data_ptr(), d_weight_ih.data_ptr(), d_weight_hh.data_ptr(), d_bias.data_ptr())
     return d_x, d_h, d_c, d_weight_ih, d_weight_hh, d_bias if needed[5] else None
 
 
@@ -47,20 +48,18 @@ def _run(
 ) -> None:
     # The closure holds the tensors, so their memory outlives a helper thread even if the caller is interrupted.
     def work(first: int, stop: int) -> None:
-        loop(first, stop, sizes, tuple(map(_strided, given)), _addresses(results))
+        strided = [
+            _ABSENT if tensor is None else (tensor.data_ptr(), *(0, 0, *tensor.stride())[-3:]) for tensor in given
+        ]
+        addresses = [0 if tensor is None else tensor.data_ptr() for tensor in results]
+        loop(first, stop, sizes, tuple(strided), tuple(addresses))
 
     steps, batch, inputs, hidden = sizes
     worthwhile = steps * batch * hidden * (inputs + hidden + ACTIVATION_WORK) // WORK_PER_THREAD
-    share(work, _blocks(batch), min(torch.get_num_threads(), worthwhile))
-
-
-def _strided(tensor: Tensor | None) -> loops.Strided:
-    """Return the address and the last three strides, with 0 for what is absent."""
-    return (0, 0, 0, 0) if tensor is None else (tensor.data_ptr(), *(0, 0, *tensor.stride())[-3:])
-
-
-def _addresses(tensors: Sequence[Tensor | None]) -> tuple[int, ...]:
-    return tuple([0 if tensor is None else tensor.data_ptr() for tensor in tensors])
+    if worthwhile < 2:
+        work(0, _blocks(batch))
+    else:
+        share(work, _blocks(batch), min(torch.get_num_threads(), worthwhile))
 
 
 def _blocks(batch: int) -> int:

@@ -12,7 +12,7 @@ def swlstm(
 
     Args:
         x: `(time, batch, input)`.
-        h, c: the initial state, each `(batch, hidden)`, or None for zeros.
+        h, c: the initial state, each `(1, batch, hidden)` as in `torch.nn.LSTM`, or None for zeros.
         weight_ih: `(hidden, input)`.
         weight_hh: `(hidden, hidden)`.
         bias: `(hidden,)`.
@@ -21,8 +21,8 @@ def swlstm(
         `h` at every step, `(time, batch, hidden)`, and the final `h` and `c`.
     """
     zeros = x.new_zeros(x.shape[1], weight_hh.shape[0])
-    h = zeros if h is None else h
-    c = zeros if c is None else c
+    h = zeros if h is None else h.squeeze(0)
+    c = zeros if c is None else c.squeeze(0)
     outputs = []
     for drive in linear(x, weight_ih, bias).unbind():
         net = drive + linear(h, weight_hh)
@@ -30,4 +30,4 @@ def swlstm(
         c = gate * c + (1 - gate) * torch.tanh(net)
         h = gate * torch.tanh(c)
         outputs.append(h)
-    return torch.stack(outputs), h, c
+    return torch.stack(outputs), h.unsqueeze(0), c.unsqueeze(0)

@@ -7,6 +7,7 @@ torch's process, or abort when two threads call at once, and they wait at a barr
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 
 SHARES_PER_THREAD = 4
@@ -29,7 +30,10 @@ def share(work: Callable[[int, int], None], blocks: int, threads: int) -> None:
         for first in firsts:
             work(first, min(first + size, blocks))
 
-    helpers = [_pool().submit(drain) for _ in range(threads - 1)]
+    helpers = []
+    with suppress(RuntimeError):  # the pool closes when the main thread ends, though other threads may still call
+        for _ in range(threads - 1):
+            helpers.append(_pool().submit(drain))
     drain()
     for helper in helpers:
         if not helper.cancel():

@@ -107,7 +107,8 @@ class SWLSTM(nn.Module):
 
     def _layers(self, x: Tensor, hx: tuple[Tensor, Tensor] | None) -> tuple[Tensor, Tensor, Tensor]:
         if self.num_layers == 1 and not self.bidirectional:  # joining the states would cost a small call a fifth more
-            return swlstm(x, *(hx or (None, None)), self.weight_ih_l0, self.weight_hh_l0, self.bias_l0)
+            h, c = hx or (None, None)
+            return swlstm(x, h, c, self.weight_ih_l0, self.weight_hh_l0, self.bias_l0)
         final_h: list[Tensor] = []
         final_c: list[Tensor] = []
         for layer in range(self.num_layers):

@@ -1,0 +1,45 @@
+import re
+
+import pytest
+import torch
+
+from wsf.cli import doctor
+from wsf.cli.main import main
+from wsf.kernels import eemd_numba, swlstm_numba, swlstm_reference, timing
+
+
+@pytest.fixture(autouse=True)
+def _brief_timings(monkeypatch):
+    monkeypatch.setattr(doctor, "SECONDS_PER_TIMING", 0.001)
+    monkeypatch.setattr(timing, "SHAPES", [(4, 2, 8)])
+
+
+def test_it_prints_versions_checks_and_timings(capsys):
+    assert main(["doctor"]) == 0
+    out = capsys.readouterr().out
+    assert re.search(rf"torch +{re.escape(torch.__version__.partition('+')[0])}", out)
+    assert re.search(r"EEMD, cpu +ok", out)
+    assert len(re.findall(r"SWLSTM, cpu, hidden \d+ +ok", out)) == 3
+    assert re.search(r"\(4, 2, 8\) +[\d.]+ ms +[\d.]+ ms +[\d.]+x", out)
+
+
+def test_a_wrong_kernel_fails(monkeypatch, capsys):
+    monkeypatch.setattr(swlstm_numba, "swlstm", lambda x, *rest: swlstm_reference.swlstm(x * 1.01, *rest))
+    assert main(["doctor"]) == 1
+    assert re.search(r"SWLSTM, cpu, hidden 8 +FAILED", capsys.readouterr().out)
+
+
+def test_a_kernel_that_raises_does_not_stop_the_other_checks(monkeypatch, capsys):
+    monkeypatch.setattr(eemd_numba, "mean_imfs", lambda *arguments: 1 / 0)
+    assert main(["doctor"]) == 1
+    out = capsys.readouterr().out
+    assert re.search(r"EEMD, cpu +FAILED: ZeroDivisionError", out)
+    assert re.search(r"SWLSTM, cpu, hidden 8 +ok", out)
+
+
+def test_a_kernel_that_does_not_apply_is_no_failure(monkeypatch, capsys):
+    monkeypatch.setattr("wsf.kernels.swlstm.MAX_CPU_HIDDEN", 100)
+    assert main(["doctor", "--no-timing"]) == 0
+    out = capsys.readouterr().out
+    assert re.search(r"SWLSTM, cpu, hidden 160 +not used", out)
+    assert "speed-up" not in out
