@@ -19,7 +19,6 @@ from wsf.forecaster.names import DEFAULT_MODEL, FRONTS, LAYERS, LEARNERS, Slots,
 from wsf.fronts.base import AnyFront, Front
 from wsf.learners.base import AnyLearner
 from wsf.parts import Settings, redefault
-from wsf.training.run import SplitSettings
 from wsf.uncertainty.base import AnyLayer
 from wsf.uncertainty.calibration import CalibrationSettings
 
@@ -61,8 +60,8 @@ class Config:
         return f"{self.model} (lookahead)" if self.lookahead else self.model
 
     @property
-    def training(self) -> SplitSettings:
-        return cast(SplitSettings, self.sections["training"])
+    def training(self) -> Settings:
+        return cast(Settings, self.sections["training"])
 
     @property
     def calibration(self) -> CalibrationSettings:

@@ -9,7 +9,7 @@ from wsf.data.series import Mask, Series, nanoseconds, spaced
 from wsf.forecaster.config import Config
 from wsf.forecaster.pipeline import Block, Pipeline
 from wsf.forecaster.validation import log_summary, validation_scores
-from wsf.training.run import Run
+from wsf.training.run import Run, SplitSettings
 from wsf.training.task import Task, time_block
 from wsf.uncertainty.calibration import misses
 
@@ -22,7 +22,8 @@ MIN_HELD_OUT = 2000
 
 def fit_pipeline(config: Config, horizon: int, series: Series, usable: Mask, run: Run) -> Pipeline:
     """Fit on the `usable` rows of `series`. With several folds, keep the fit that beats persistence by most."""
-    started, settings = perf_counter(), run.settings
+    started = perf_counter()
+    settings = run.settings if isinstance(run.settings, SplitSettings) else SplitSettings()
     if settings.folds == 1:
         best = _fit(config, horizon, series, usable, time_block(series, usable, 1 - settings.validation, 1), run)
     else:

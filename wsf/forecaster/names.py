@@ -38,6 +38,7 @@ FRONTS = {
 }
 
 _NO_INPUTS = dict.fromkeys(FRONTS, "it has no inputs for a front to change")
+_OWN_INPUTS = dict.fromkeys(FRONTS, "it makes its own inputs, at many scales already")
 _UNBROKEN = {"vc": "it follows one unbroken stretch of the series, which variance classes would cut up"}
 
 LEARNERS = {
@@ -46,6 +47,7 @@ LEARNERS = {
     "dbm": Entry("learners.stacked:DBM", "stacked RBMs, 10-50-50-10", SANTHOSH),
     "sdae-elm": Entry("learners.sdae_elm:SDAEELM", "stacked denoising autoencoder under an ELM ensemble", CHEN),
     "gpr": Entry("learners.gpr:GPR", "Gaussian process on a moving window", HU, _UNBROKEN),
+    "auto": Entry("learners.auto:Auto", "small quantile networks on every sensor, calibrated", "wsf", _OWN_INPUTS),
     "persistence": Entry("learners.persistence:Persistence", "the latest value", "reference", _NO_INPUTS, True),
     "climatology": Entry("learners.climatology:Climatology", "all past speeds", "reference", _NO_INPUTS, True),
     "ar": Entry("learners.ar:AR", "linear autoregression", HU),

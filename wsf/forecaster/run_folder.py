@@ -58,7 +58,8 @@ def opened(
         _move(folder, aside)
     elif is_run:
         raise WsfError(
-            f"{folder} already holds a run. Continue it with --resume, replace it with --overwrite, or choose another --out."
+            f"{folder} already holds a run. Continue it with --resume, replace it with --overwrite, "
+            "or choose another --out."
         )
     elif taken := [name for name in (CONFIG, MODEL, CHECKPOINTS, LOGS) if (folder / name).exists()]:
         raise WsfError(f"{folder} holds {taken[0]}, but is not a training run. Choose another --out.")

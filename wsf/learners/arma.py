@@ -27,7 +27,7 @@ class ARMASettings(LagSettings):
     orders: Literal["aic", "bic", "fixed"] = Field(
         "aic", description="the criterion that may drop the oldest lags and shocks; fixed: keep them all"
     )
-    window: int = Field(64, ge=1, le=2000, description="the latest values that a forecast is conditioned on")
+    window: int = Field(64, ge=1, le=500, description="the latest values that a forecast is conditioned on")
 
 
 class ARMA(LaggedLearner[ARMASettings]):

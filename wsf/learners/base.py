@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 from wsf.data.series import Rows, spaced
 from wsf.distribution import Floats
 from wsf.fronts.base import AnyFront
-from wsf.parts import Part, S
+from wsf.parts import Part, S, Settings
 from wsf.training.run import Run, SplitSettings
 from wsf.training.task import Task
 from wsf.training.windows import Windows
@@ -21,11 +21,13 @@ class Prediction(NamedTuple):
 class Learner(Part[S]):
     """Forecasts all leads from each origin's window, with one fit per component or class of its front."""
 
-    training_type: ClassVar[type[SplitSettings]] = SplitSettings
+    training_type: ClassVar[type[Settings]] = SplitSettings
     own_distribution: ClassVar[bool] = False
     """Whether `predict` gives quantiles, unless the front splits the series."""
     calibrated: ClassVar[bool] = False
     """Whether that distribution is calibrated on recent errors by default."""
+    uses_covariates: ClassVar[bool] = False
+    """Whether it reads more than the speed: the other columns, neighbouring sites and weather forecasts."""
 
     def __init__(self, settings: S, front: AnyFront, horizon: int) -> None:
         super().__init__(settings)

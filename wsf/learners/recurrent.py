@@ -24,7 +24,7 @@ class Recurrent(NetworkLearner[RecurrentSettings]):
     """
 
     settings_type = RecurrentSettings
-    training_type = redefault(TrainingSettings, batch_size=128, learning_rate=0.01)
+    training_type = redefault(TrainingSettings, batch_size=128, learning_rate=0.01, weight_decay=0.2)
 
     @property
     def length(self) -> int:

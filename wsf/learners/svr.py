@@ -1,5 +1,7 @@
 """Support vector regression with a Gaussian kernel (Zhang et al., 2019; Santhosh et al., 2019)."""
 
+import logging
+import warnings
 from itertools import product
 
 import numpy as np
@@ -14,6 +16,8 @@ from wsf.parts import State
 from wsf.regression.leads import some_leads, to_all_leads
 from wsf.regression.radial import Expansion
 from wsf.training.run import Run
+
+log = logging.getLogger(__name__)
 
 # Gamma's grid is for one lag, and is divided by their number.
 C_GRID, GAMMA_GRID = (0.1, 1.0, 10.0), (0.03, 0.3)
@@ -61,14 +65,21 @@ class SVR(TabularLearner[SVRSettings]):
 
     def _solve(self, table: Table, rows: Rows, leads: Rows, c: float, gamma: float) -> Expansion:
         from sklearn import svm
+        from sklearn.exceptions import ConvergenceWarning
 
         inputs, weights = table.inputs[rows], np.zeros((len(rows) + 1, len(leads)))
         machine = svm.SVR(C=c, gamma=gamma, epsilon=self.settings.epsilon, max_iter=ITERATIONS_PER_ROW * len(rows))
+        unfinished = False
         for column, target in enumerate(table.changes[rows[:, None], leads].T):
             known = np.flatnonzero(np.isfinite(target))
             if len(known):
-                machine.fit(inputs[known], target[known])
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", ConvergenceWarning)
+                    machine.fit(inputs[known], target[known])
+                unfinished |= machine.fit_status_ != 0
                 weights[known[machine.support_], column] = machine.dual_coef_[0]
                 weights[-1, column] = machine.intercept_[0]
+        if unfinished and self.settings.c:
+            log.warning("SVR's solver stopped before it had converged, with c at %g. Lower learner.c.", c)
         support = weights[:-1].any(axis=1)
         return Expansion(inputs[support], np.array([gamma]), weights[np.append(support, True)])

@@ -18,7 +18,8 @@ MAX_ROOT = 0.9999
 LONG_ORDER = 30
 # Above this share of steps across a gap, closing the gaps would bias the estimate.
 BROKEN_SHARE = 0.02
-LIKELIHOOD_ROWS, LIKELIHOOD_ITERATIONS = 5000, 15
+# The Kalman filter's cost grows with the cube of the order.
+LIKELIHOOD_ROWS, LIKELIHOOD_ITERATIONS, LIKELIHOOD_ORDER = 5000, 15, 12
 
 
 class Process(NamedTuple):
@@ -53,7 +54,7 @@ def fit_arma(values: Floats, orders: Sequence[tuple[list[int], int]], penalty: f
                 if criterion < best[0]:
                     best = criterion, lags, process
         _, lags, process = best
-        if np.mean(np.diff(known) > 1) > BROKEN_SHARE:
+        if np.mean(np.diff(known) > 1) > BROKEN_SHARE and max(map(len, process)) - 1 <= LIKELIHOOD_ORDER:
             with suppress(ValueError, np.linalg.LinAlgError):
                 return _by_likelihood(values[known[-LIKELIHOOD_ROWS:][0] : known[-1] + 1], lags, process)
     return process
@@ -68,7 +69,7 @@ def _by_regression(values: Floats, lags: list[int], shocks: int) -> Process:
 
 
 def _by_likelihood(values: Floats, lags: list[int], start: Process) -> Process:
-    """The Kalman filter steps over gaps, so its likelihood is exact. Its cost grows with the cube of the last lag."""
+    """The Kalman filter steps over gaps, so its likelihood is exact."""
     unbroken = lags == list(range(1, len(lags) + 1))
     order = len(lags) if unbroken else lags, 0, len(start.ma) - 1
     model = ARIMA(values, order=order, trend="n", concentrate_scale=True)

@@ -1,5 +1,6 @@
 """Fitting Gaussian processes with GPyTorch, in float64. Forecasting does not import this module."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -105,7 +106,7 @@ def _process(inputs: Floats, targets: Floats, start: Hyperparameters, inducing: 
 @contextmanager
 def _exact_algebra() -> Iterator[None]:
     """GPyTorch would turn to loose iterative solves above 800 rows. Jitter on duplicate inputs is expected."""
-    with gpytorch.settings.fast_computations(False, False, False), warnings.catch_warnings():
+    with gpytorch.settings.max_cholesky_size(sys.maxsize), warnings.catch_warnings():
         warnings.simplefilter("ignore", NumericalWarning)
         warnings.simplefilter("ignore", gpytorch.utils.warnings.GPInputWarning)
         yield

@@ -6,7 +6,7 @@ from torch import Tensor
 from wsf.nn.forecast_network import ForecastNetwork
 from wsf.nn.stack import Stack, StackedBody
 from wsf.training.datamodule import Batch
-from wsf.training.run import TrainingSettings
+from wsf.training.run import FitSettings
 from wsf.training.trainee import Outlook, Trainee
 
 
@@ -25,7 +25,7 @@ class PointTrainee(Trainee):
     def __init__(
         self,
         network: ForecastNetwork,
-        settings: TrainingSettings,
+        settings: FitSettings,
         seed: int,
         yardsticks: tuple[Tensor, Tensor],
         sample: Tensor,

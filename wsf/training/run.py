@@ -11,14 +11,14 @@ from wsf.parts import Settings
 
 
 class SplitSettings(Settings):
-    """The `training` section of every model."""
+    """The `training` section of a model that validates on the end of its data, or on folds."""
 
     validation: float = Field(0.2, gt=0, lt=1, description="share of the rows, at the end, that is held out")
     folds: int = Field(1, ge=1, le=20, description="above 1: hold out each of this many time blocks, keep the best fit")
 
 
-class TrainingSettings(SplitSettings):
-    """The `training` section of a network."""
+class FitSettings(Settings):
+    """How a network is trained."""
 
     max_epochs: int = Field(100, ge=0, description="most passes over the training rows")
     patience: int | None = Field(
@@ -33,12 +33,16 @@ class TrainingSettings(SplitSettings):
     precision: Literal["32-true", "bf16-mixed", "16-mixed"] = Field("32-true", description="Lightning's precision")
 
 
+class TrainingSettings(FitSettings, SplitSettings):
+    """The `training` section of a network."""
+
+
 @dataclass(frozen=True)
 class Run:
     """One fit. With no folders, nothing is written. `record` gathers JSON-able facts for the saved model."""
 
     label: str
-    settings: SplitSettings
+    settings: Settings
     seed: int = 0
     device: str = "cpu"
     checkpoints: Path | None = None

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from wsf.errors import WsfError
 from wsf.training.batches import stream_seed
-from wsf.training.run import TrainingSettings
+from wsf.training.run import FitSettings
 
 
 class Outlook(NamedTuple):
@@ -31,7 +31,7 @@ class Trainee(pl.LightningModule):
     `curve` has a row per finished epoch. It is part of the state, so it survives a resume and a DDP process's end.
     """
 
-    def __init__(self, network: nn.Module, settings: TrainingSettings, seed: int) -> None:
+    def __init__(self, network: nn.Module, settings: FitSettings, seed: int) -> None:
         super().__init__()
         self.network, self.settings, self.seed = network, settings, seed
         self.curve: list[dict[str, float]] = []

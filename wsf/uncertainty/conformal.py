@@ -8,7 +8,7 @@ from wsf.uncertainty.base import Layer
 
 
 def error_quantiles(errors: Floats) -> Floats:
-    """Return `(lead, level)` from `(origin, lead)`, at rank `level * (n + 1)`, which a new error falls below as often."""
+    """Return `(lead, level)` from `(origin, lead)`, at the conformal rank `level * (n + 1)`."""
     return np.asarray(np.nanquantile(errors, LEVELS, axis=0, method="weibull").T)
 
 

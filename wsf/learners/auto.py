@@ -1,0 +1,208 @@
+"""The default learner: an ensemble of small quantile networks on everything that the data offers."""
+
+import json
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from wsf.data.series import Rows, Series, ahead, nanoseconds, spaced
+from wsf.distribution import LEVELS, MEAN_WEIGHTS, MEDIAN, NORMAL_QUANTILES, Floats
+from wsf.learners.base import Learner, Prediction
+from wsf.learners.network import Units, restored, seeded, weights_of
+from wsf.nn.features import SPEED, Features
+from wsf.nn.quantile_ensemble import QuantileEnsemble
+from wsf.parts import Settings, prefixed, redefault, under
+from wsf.regression.ridge import ridge, with_intercept
+from wsf.training.run import FitSettings, Run
+from wsf.training.task import Period, Task
+from wsf.training.windows import Windows
+
+if TYPE_CHECKING:
+    from wsf.training.ensemble import EnsembleData, EnsembleTrainee, Examples
+
+MAX_WIDTH, MAX_ORIGINS, LINEAR_ORIGINS, CHUNK = 4320, 300_000, 40_000, 32_768
+# A column counts as a sensor if it has values at this share of the origins.
+MIN_COVERAGE = 0.2
+PENALTIES = (1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 10.0)
+
+Ingredient = Literal["wind_direction", "temperature", "volatility", "hour", "daily_cycle", "linear"]
+
+
+class AutoSettings(Settings):
+    members: int = Field(6, ge=2, le=64, description="networks, each validated on other blocks of time")
+    hidden: Units = Field(48, description="units in each of a member's two layers")
+    dropout: float = Field(0.1, ge=0, lt=1, description="share of a member's inputs that is dropped in training")
+    outages: float = Field(0.05, ge=0, lt=1, description="chance that training hides a sensor, to prepare for its loss")
+    half_life: float | None = Field(None, gt=0, description="days in which an example's weight halves; null: never")
+    without: list[Ingredient] = Field([], description="ingredients to leave out")
+
+
+class Auto(Learner[AutoSettings]):
+    """Every row trains all members but one, so no season is lost to validation, and every row has a held-out error."""
+
+    settings_type = AutoSettings
+    training_type = redefault(FitSettings, max_epochs=40, patience=6, batch_size=256, weight_decay=0.3)
+    own_distribution = calibrated = uses_covariates = True
+
+    @property
+    def memory(self) -> int:
+        return self.features.reach if self.state else 2 * MAX_WIDTH
+
+    @cached_property
+    def features(self) -> Features:
+        return Features(**json.loads(self.state["features"].tobytes()))
+
+    @cached_property
+    def network(self) -> QuantileEnsemble:
+        with seeded(0):
+            network = self._fresh_network(self.state["sizes"].tolist())
+        return restored(network, under("network", self.state), self.device)
+
+    def fit(self, task: Task, run: Run) -> None:
+        from wsf.training.ensemble import out_of_fold
+        from wsf.training.loop import train
+
+        with seeded(run.seed):
+            module, data = self.prepare(task, run)
+            train(module, data, run)
+        self.state |= prefixed("network", weights_of(module.network))
+        rows = torch.from_numpy(spaced(data.held_out.numpy(), LINEAR_ORIGINS // 2))
+        held = [data.examples.take(part) for part in rows.split(4096)]
+        with torch.no_grad():
+            outputs = torch.cat([out_of_fold(module.network(h.features.cpu()), h.fold.cpu()) for h in held]).double()
+        self.state["shape"] = _shape(outputs.numpy(), torch.cat([h.changes.cpu() for h in held]).numpy())
+        self._held_out = self._origins(task.everything)[rows.numpy()], outputs.numpy()
+        run.record.update(inputs=list(self.features.columns), parameters=sum(map(torch.numel, module.parameters())))
+
+    def prepare(self, task: Task, run: Run) -> tuple["EnsembleTrainee", "EnsembleData"]:
+        """Return the module with its linear path fitted, and its data."""
+        from wsf.training.ensemble import EnsembleData, EnsembleTrainee
+
+        assert isinstance(run.settings, FitSettings)
+        period, series = task.everything, task.windows.series
+        origins = self._origins(period)
+        self.state = {"features": np.frombuffer(json.dumps(self._choose_features(series, origins)).encode(), np.uint8)}
+        sensors = self._sensors(series, origins)
+        self.state["sizes"] = np.array([sensor.shape[1] for sensor in sensors])
+        examples, held_out = self._examples(period, origins, torch.cat(sensors, dim=1))
+        network = self._fresh_network(self.state["sizes"].tolist())
+        self._fit_linear(network, examples.take(torch.from_numpy(spaced(np.arange(len(origins)), LINEAR_ORIGINS))))
+        data = EnsembleData(examples, held_out, run.settings.batch_size, run.seed)
+        return EnsembleTrainee(network, run.settings, run.seed), data
+
+    def predict(self, windows: Windows, origins: Rows) -> Prediction:
+        features = torch.cat(self._sensors(windows.series, origins), dim=1).to(self.device)
+        with torch.no_grad():
+            outputs = self.network(features).mean(0)
+        return self._distribution(windows.series.speed[origins], outputs.double().cpu().numpy())
+
+    def held_out(self, task: Task, limit: int) -> tuple[Rows, Prediction, Floats]:
+        origins, outputs = self._held_out
+        few = spaced(np.arange(len(origins)), limit)
+        prediction = self._distribution(task.windows.series.speed[origins[few]], outputs[few])
+        return origins[few], prediction, task.everything.targets(origins[few])
+
+    def _distribution(self, latest: Floats, outputs: Floats) -> Prediction:
+        median, below, above = outputs[..., None].transpose(1, 0, 2, 3)
+        shape = self.state["shape"]
+        quantiles = latest[:, None, None] + median + np.where(shape < 0, below, above) * shape
+        return Prediction(np.maximum(quantiles, 0) @ MEAN_WEIGHTS, quantiles)
+
+    def _origins(self, period: Period) -> Rows:
+        return spaced(period.origins, MAX_ORIGINS)
+
+    def _choose_features(self, series: Series, origins: Rows) -> dict[str, object]:
+        """Return the fields of `Features`. Short data gets short averages: a long one would only tell the date."""
+        varying = {name: values[origins][np.isfinite(values[origins])] for name, values in series.covariates.items()}
+        usable = [
+            name for name, seen in varying.items() if len(seen) > MIN_COVERAGE * len(origins) and np.ptp(seen) > 0
+        ]
+        return {
+            "columns": [SPEED, *(name for name in usable if name not in self.settings.without)],
+            "step": series.step.total_seconds(),
+            "longest": int(
+                np.clip(len(origins) // 8, 2, min(MAX_WIDTH, max(30 * 86_400 // series.step.total_seconds(), 30)))
+            ),
+            "without": self.settings.without,
+        }
+
+    def _sensors(self, series: Series, origins: Rows) -> list[Tensor]:
+        """Return each sensor's features in float32, working through the series a stretch at a time."""
+        found = []
+        for chunk in np.split(origins, np.flatnonzero(np.diff((origins - origins[0]) // CHUNK)) + 1):
+            start = max(int(chunk[0]) - self.features.reach, 0)
+            table, seconds = raw_table(series.rows(start, int(chunk[-1]) + 1), self.features)
+            found.append([sensor.float() for sensor in self.features(table, seconds, torch.from_numpy(chunk - start))])
+        return [torch.cat(parts) for parts in zip(*found, strict=True)]
+
+    def _examples(self, period: Period, origins: Rows, features: Tensor) -> tuple["Examples", Tensor]:
+        """Deal blocks of time out to the members in turn. Return the examples, and those that can validate.
+
+        An example whose targets reach into the next block trains neither block's member, and validates none.
+        """
+        from wsf.training.ensemble import Examples
+
+        series, members = period.windows.series, self.settings.members
+        steps = nanoseconds(series.times[origins]) // series.step.value
+        stamps = np.unique(steps)
+        blocks = members * int(np.clip(len(stamps) // (members * 16 * self.horizon), 1, 8))
+        edges = stamps[np.arange(1, blocks) * len(stamps) // blocks]
+        first, last = (np.searchsorted(edges, at, side="right") for at in (steps, steps + self.horizon))
+        touched = (np.arange(members) - first[:, None]) % members <= (last - first)[:, None]
+        age = (steps.max() - steps) * series.step.total_seconds() / 86_400
+        recency = 0.5 ** (age / self.settings.half_life) if self.settings.half_life else np.ones(len(age))
+        latest = series.speed[origins]
+        changes = ahead(period.speed.astype(np.float32), origins, self.horizon) - latest[:, None].astype(np.float32)
+        parts = (torch.tensor(a, dtype=torch.float32) for a in (latest, changes, ~touched * recency[:, None]))
+        within = np.flatnonzero(first == last)
+        held_out = within if len(within) > len(origins) // 2 else np.arange(len(origins))
+        return Examples(features, *parts, torch.from_numpy(first % members)), torch.from_numpy(held_out)
+
+    def _fresh_network(self, sizes: list[int]) -> QuantileEnsemble:
+        s = self.settings
+        return QuantileEnsemble(sizes, s.members, s.hidden, self.horizon, s.dropout, s.outages)
+
+    @torch.no_grad()
+    def _fit_linear(self, network: QuantileEnsemble, examples: "Examples") -> None:
+        """Give each member a ridge regression on its own rows, with each lead's penalty chosen on the held-out ones."""
+        network.inputs.fit(examples.features)
+        network.unit.copy_(examples.changes.square().nanmean(0).sqrt().nan_to_num(1.0).clamp_min(1e-3))
+        if "linear" in self.settings.without:
+            return
+        x, y = network.inputs(examples.features).double().numpy(), (examples.changes / network.unit).double().numpy()
+        weights, fold = examples.weights.double().numpy().T, examples.fold.numpy()
+        fits = np.stack([ridge(x, y, np.array(PENALTIES) * max(w.sum(), 1), w) for w in weights])
+        errors = sum(
+            np.nansum((with_intercept(x[fold == k]) @ fit - y[fold == k]) ** 2, axis=1) for k, fit in enumerate(fits)
+        )
+        best, leads = np.argmin(errors, axis=0), np.arange(self.horizon)
+        chosen = torch.from_numpy(fits[:, best, :, leads].transpose(1, 2, 0))
+        network.linear.weight.copy_(chosen[:, :-1])
+        network.linear.bias.copy_(chosen[:, -1:])
+        spread = np.sqrt(np.min(errors, axis=0) / np.maximum(np.isfinite(y).sum(axis=0), 1))
+        network.base_spread.copy_(torch.from_numpy(spread).clamp_min(1e-3))
+
+
+def raw_table(series: Series, features: Features) -> tuple[Tensor, Tensor]:
+    """Return what `features` is called with. A column that the series lacks is a sensor that has dropped out."""
+    blank = np.full(len(series), np.nan)
+    columns = [series.speed, *(series.covariates.get(name, blank) for name in features.columns[1:])]
+    return torch.from_numpy(np.stack(columns, axis=1)), torch.from_numpy(nanoseconds(series.times) / 1e9)
+
+
+def _shape(outputs: Floats, changes: Floats) -> Floats:
+    """Return `(lead, level)`: the quantiles of the held-out errors, in units of the spread on their side.
+
+    Few errors say little about the tails, so the normal shape counts as some tens of independent errors too.
+    """
+    median, below, above = outputs.transpose(1, 0, 2)
+    errors = changes - median
+    found = np.nanquantile(errors / np.where(errors < 0, below, above), LEVELS, axis=0).T
+    independent = np.isfinite(errors).sum(axis=0) / np.arange(1, errors.shape[1] + 1)
+    trust = (independent / (independent + 30))[:, None]
+    width = (found[:, -3] - found[:, 2])[:, None] / (NORMAL_QUANTILES[-3] - NORMAL_QUANTILES[2])
+    return np.asarray(trust * found + (1 - trust) * (found[:, MEDIAN, None] + width * NORMAL_QUANTILES))

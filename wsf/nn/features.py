@@ -1,0 +1,146 @@
+"""The inputs of `auto`: one-sided averages of every sensor at many scales.
+
+Every feature is made of averages over the latest `width` rows, taken over whatever was measured in them. So nothing
+is filled, a feature is NaN only if its sensor gave nothing, and one cumulative sum serves all origins and widths.
+Differences between successive widths are the details of a one-sided Haar wavelet transform.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+SPEED, DIRECTION, TEMPERATURE = "wind_speed", "wind_direction", "temperature"
+NEIGHBOUR, WEATHER = "neighbour/", "weather/"
+
+SECONDS_PER_DAY = 86_400
+
+
+@dataclass(frozen=True)
+class Features:
+    """Which features to make.
+
+    Attributes:
+        columns: The names of the raw table's columns, `SPEED` first. A neighbour's are `neighbour/<k>/<name>`, and
+            the weather model's `weather/<lead>/<name>`, as known at the row's own time.
+        step: Seconds between rows.
+        longest: The widest average, in rows.
+        without: Any of "volatility", "hour" and "daily_cycle", to leave out.
+    """
+
+    columns: Sequence[str]
+    step: float
+    longest: int
+    without: Sequence[str] = ()
+
+    @property
+    def reach(self) -> int:
+        """How many rows, up to and including an origin, its features depend on."""
+        return self.longest + self._rows(24)
+
+    def __call__(self, table: Tensor, seconds: Tensor, origins: Tensor) -> list[Tensor]:
+        """Return `(origin, feature)` for each sensor: first the speed and the clock, which never drop out.
+
+        `table` is `(row, column)` in float64 with NaN in gaps, and `seconds` `(row,)` the time since 1970.
+        """
+        column = dict(zip(self.columns, table.unbind(1), strict=True))
+        speed = column[SPEED]
+        angle = seconds % SECONDS_PER_DAY * (2 * math.pi / SECONDS_PER_DAY)
+        clock = torch.stack([angle.cos(), angle.sin(), (2 * angle).cos(), (2 * angle).sin()], dim=1)
+        sensors = [self._speed(speed, clock, origins)]
+        if DIRECTION in column:
+            sensors.append(self._direction(speed, column[DIRECTION], origins))
+        if TEMPERATURE in column:
+            sensors.append(self._temperature(column[TEMPERATURE], clock, origins))
+        for name, values in column.items():
+            if name.startswith(NEIGHBOUR) and name.endswith(SPEED):
+                sensors.append(self._neighbour(speed, values, column.get(name.replace(SPEED, DIRECTION)), origins))
+            elif name not in (SPEED, DIRECTION, TEMPERATURE) and not name.startswith((NEIGHBOUR, WEATHER)):
+                sensors.append(_details(_averages(values[:, None], origins, self._widths([1, 2, 4], [3, 12, 24, 96]))))
+        if forecast := {name: values for name, values in column.items() if name.startswith(WEATHER)}:
+            sensors.append(self._weather(speed, forecast, origins))
+        return sensors
+
+    def _speed(self, speed: Tensor, clock: Tensor, origins: Tensor) -> Tensor:
+        widths = self._widths([1, 2, 3, 4, 6, 9, 12, 18], [3, 6, 12, 18, 24, 36, 48, 96, 240, 720])
+        means = _averages(speed[:, None], origins, widths)
+        found = [_details(means), means[:, 0], means[:, 0].sqrt()]
+        if "volatility" not in self.without:
+            jumps = _averages(_change(speed).abs()[:, None], origins, self._widths([3, 6, 12], [6, 24, 96]))
+            found.append((jumps.flatten(1) + 0.05).log())
+        if "hour" not in self.without:
+            found += [clock[origins], clock[origins, :2] * means[:, 0]]
+        if "daily_cycle" not in self.without:
+            found.append(self._daily_cycle(speed, clock, origins, [72, 240, 720]))
+        return torch.cat(found, dim=1)
+
+    def _direction(self, speed: Tensor, direction: Tensor, origins: Tensor) -> Tensor:
+        angle = direction * (math.pi / 180)
+        east, north = angle.sin(), angle.cos()
+        wind = _averages(
+            torch.stack([east, north], 1) * speed[:, None], origins, self._widths([1, 3], [3, 6, 12, 24, 72])
+        )
+        # The sine of the turn from one row to the next: its average veers or backs, and its size shows unsteadiness.
+        turn = _change(angle).sin()
+        turning = _averages(torch.stack([turn, turn.abs()], 1), origins, self._widths([3], [3, 12]))
+        sector = torch.stack([east, north, 2 * east * north, north**2 - east**2], 1)
+        now = _averages(sector, origins, self._widths([2], []))
+        return torch.cat([wind[:, 0], _details(wind)[:, :-2], turning.flatten(1), now.flatten(1)], dim=1)
+
+    def _temperature(self, temperature: Tensor, clock: Tensor, origins: Tensor) -> Tensor:
+        """Only tendencies count. The level would mostly tell the date, and so invite learning one year by heart."""
+        means = _averages(temperature[:, None], origins, self._widths([1, 2, 4], [3, 6, 12, 24, 48, 240]))
+        jumps = _averages(_change(temperature).abs()[:, None], origins, self._widths([4], [24]))
+        found = [_details(means)[:, :-1], (jumps.flatten(1) + 0.02).log()]
+        if "daily_cycle" not in self.without:
+            found.append(self._daily_cycle(temperature, clock[:, :2], origins, [24, 240]))
+        return torch.cat(found, dim=1)
+
+    def _neighbour(self, own: Tensor, speed: Tensor, direction: Tensor | None, origins: Tensor) -> Tensor:
+        found = [_details(_averages((speed - own)[:, None], origins, self._widths([1, 2, 4], [12, 96])))]
+        if direction is not None:
+            angle = direction * (math.pi / 180)
+            wind = torch.stack([angle.sin(), angle.cos()], 1) * speed[:, None]
+            found.append(_averages(wind, origins, self._widths([1, 3], [])).flatten(1))
+        return torch.cat(found, dim=1)
+
+    def _weather(self, own: Tensor, forecast: dict[str, Tensor], origins: Tensor) -> Tensor:
+        """The model's values at the leads, and how far it has lately been from the measured speed."""
+        error = (forecast[f"{WEATHER}0/{SPEED}"] - own)[:, None]
+        ahead = torch.stack([values[origins] for values in forecast.values()], dim=1)
+        return torch.cat([ahead, _averages(error, origins, self._widths([1, 3], [12, 96])).flatten(1)], dim=1)
+
+    def _daily_cycle(self, values: Tensor, clock: Tensor, origins: Tensor, hours: list[float]) -> Tensor:
+        """Return the recent daily harmonics, turned to the origin's hour: each one's value now, and its slope."""
+        anomaly = values - _averages(values[:, None], torch.arange(len(values)), [self._rows(24)])[:, 0, 0]
+        harmonics = _averages(anomaly[:, None] * clock, origins, self._widths([], hours))
+        a, b = harmonics[..., 0::2], harmonics[..., 1::2]
+        cos, sin = clock[origins, None, 0::2], clock[origins, None, 1::2]
+        return torch.cat([a * cos + b * sin, b * cos - a * sin], dim=1).flatten(1)
+
+    def _rows(self, hours: float) -> int:
+        return min(max(round(hours * 3600 / self.step), 1), self.longest)
+
+    def _widths(self, rows: list[int], hours: list[float]) -> list[int]:
+        return sorted({*(min(count, self.longest) for count in rows), *map(self._rows, hours)})
+
+
+def _averages(values: Tensor, origins: Tensor, widths: list[int]) -> Tensor:
+    """Return `(origin, width, channel)`: the means of `(row, channel)` over the rows that end at each origin."""
+    known = ~values.isnan()
+    both = torch.cat([torch.where(known, values, 0.0), known.to(values.dtype)], dim=1)
+    totals = torch.cat([both.new_zeros(1, both.shape[1]), both.cumsum(0)])
+    stops = origins[:, None] + 1
+    sums, counts = (totals[stops] - totals[(stops - torch.tensor(widths)).clamp_min(0)]).chunk(2, dim=2)
+    return torch.where(counts > 0, sums / counts.clamp_min(1), math.nan)
+
+
+def _details(means: Tensor) -> Tensor:
+    """Return each average less the next wider one, and then the widest."""
+    return torch.cat([means[:, :-1] - means[:, 1:], means[:, -1:]], dim=1).flatten(1)
+
+
+def _change(values: Tensor) -> Tensor:
+    return torch.cat([values.new_full((1,), math.nan), values[1:] - values[:-1]])

@@ -1,0 +1,104 @@
+"""The network of `auto`: small members on a linear path, each giving a median and a spread to either side."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import dropout, silu
+
+from wsf.nn.grouped import GroupedLinear
+from wsf.nn.scaling import Scaler
+
+# Scaled inputs are cut off here, so that one wild reading cannot throw a forecast.
+INPUT_LIMIT = 8.0
+LEAD_KNOTS = 8
+
+
+class SensorInputs(nn.Module):
+    """Scales features `(batch, feature)`, and stands in for those of a sensor that has dropped out.
+
+    A missing feature becomes its linear prediction from the sensors before it, which leaves a linear forecast what it
+    would have been without that sensor. One flag per sensor tells the members how much is missing.
+    """
+
+    fill: Tensor
+
+    def __init__(self, sizes: Sequence[int]) -> None:
+        super().__init__()
+        self.stops = list(accumulate(sizes))
+        self.outputs = self.stops[-1] + len(sizes) - 1
+        self.scaler = Scaler(self.stops[-1])
+        self.register_buffer("fill", torch.zeros(self.stops[-1], self.stops[-1]))
+
+    @torch.no_grad()
+    def fit(self, features: Tensor) -> None:
+        """Take the statistics from training rows."""
+        centre = features.nanmean(0).nan_to_num()
+        self.scaler.centre.copy_(centre)
+        self.scaler.scale.copy_((features - centre).square().nanmean(0).sqrt().nan_to_num(1.0).clamp_min(1e-3))
+        for start, stop in zip(self.stops, self.stops[1:], strict=False):
+            known = ~features[:, start:stop].isnan().any(1)
+            scaled = self(features[known]).double()
+            before, own = scaled[:, :start], scaled[:, start:stop]
+            gram = before.T @ before + (10 + 0.01 * len(before)) * torch.eye(start, dtype=torch.float64)
+            self.fill[:start, start:stop] = torch.linalg.solve(gram, before.T @ own)
+
+    def forward(self, features: Tensor, outages: float = 0.0) -> Tensor:
+        """`outages` is the chance that each sensor is treated as missing, to practise on."""
+        scaled = self.scaler(features)
+        missing = scaled.isnan()
+        scaled = torch.where(missing, 0.0, scaled).clamp(-INPUT_LIMIT, INPUT_LIMIT)
+        filled, flags = scaled[:, : self.stops[0]], []
+        for start, stop in zip(self.stops, self.stops[1:], strict=False):
+            gone = missing[:, start:stop]
+            if outages:
+                gone = gone | (torch.rand_like(scaled[:, :1]) < outages)
+            own = torch.where(gone, filled @ self.fill[:start, start:stop], scaled[:, start:stop])
+            filled = torch.cat([filled, own], dim=1)
+            flags.append(gone.to(scaled.dtype).mean(1, keepdim=True))
+        return torch.cat([filled, *flags], dim=1)
+
+
+class QuantileEnsemble(nn.Module):
+    """Features `(batch, feature)` to `(member, batch, 3, lead)`: the median's change from the latest value, and the
+    spreads below and above it, all in m/s.
+
+    `linear` is fitted in closed form and not trained. What the members add to it is given at a few leads and
+    interpolated between them, as neighbouring leads' own weights would mostly fit noise.
+    """
+
+    unit: Tensor
+    base_spread: Tensor
+    interpolation: Tensor
+
+    def __init__(
+        self, sizes: Sequence[int], members: int, hidden: int, horizon: int, dropout: float, outages: float
+    ) -> None:
+        super().__init__()
+        self.members, self.dropout, self.outages = members, dropout, outages
+        self.inputs = SensorInputs(sizes)
+        width, knots = self.inputs.outputs, min(LEAD_KNOTS, horizon)
+        self.linear = GroupedLinear(members, width, horizon, gain=0).requires_grad_(False)
+        self.first = GroupedLinear(members, width, hidden, gain=0.5)
+        self.second = GroupedLinear(members, hidden, hidden)
+        self.last = GroupedLinear(members, hidden, 3 * knots, gain=0)
+        self.register_buffer("unit", torch.ones(horizon))
+        self.register_buffer("base_spread", torch.ones(horizon))
+        self.register_buffer("interpolation", _interpolation(knots, horizon), persistent=False)
+
+    def forward(self, features: Tensor) -> Tensor:
+        inputs = self.inputs(features, self.outages if self.training else 0.0).expand(self.members, -1, -1)
+        hidden = silu(self.first(dropout(inputs, self.dropout, self.training)))
+        hidden = hidden + silu(self.second(hidden))
+        shift, below, above = (self.last(hidden).unflatten(2, (3, -1)) @ self.interpolation).unbind(2)
+        spreads = [self.base_spread * side.clamp(-4, 4).exp() for side in (below, above)]
+        return torch.stack([self.linear(inputs) + self.base_spread * shift, *spreads], dim=2) * self.unit
+
+
+def _interpolation(knots: int, horizon: int) -> Tensor:
+    """Return `(knot, lead)` tent functions, closer together at the near leads."""
+    if knots == horizon:
+        return torch.eye(horizon)
+    place = (torch.arange(1, horizon + 1).sqrt() - 1) / (horizon**0.5 - 1) * (knots - 1)
+    return (1 - (place - torch.arange(knots)[:, None]).abs()).clamp_min(0)

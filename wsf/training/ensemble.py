@@ -1,0 +1,100 @@
+"""Training of the quantile ensemble, whose members each hold out other blocks of time."""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import pytorch_lightning as pl
+import torch
+from torch import Tensor
+
+from wsf.distribution import NORMAL_QUANTILES
+from wsf.nn.quantile_ensemble import QuantileEnsemble
+from wsf.training.batches import InOrder, Shuffled
+from wsf.training.run import FitSettings
+from wsf.training.trainee import Outlook, Trainee
+
+# A few levels fix a median and two spreads as well as all 23 would, at a fraction of the cost.
+TRAINING_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
+EPOCH_ORIGINS, VALIDATION_ORIGINS = 16_384, 6000
+
+
+class Examples(NamedTuple):
+    features: Tensor
+    """`(origin, feature)`"""
+    latest: Tensor
+    """`(origin,)` in m/s"""
+    changes: Tensor
+    """`(origin, lead)` from the latest value, NaN where unknown"""
+    weights: Tensor
+    """`(origin, member)`: how much the origin counts in each member's training"""
+    fold: Tensor
+    """`(origin,)`: the member that holds it out"""
+
+    def take(self, rows: Tensor) -> "Examples":
+        return Examples(*(part[rows] for part in self))
+
+
+class EnsembleData(pl.LightningDataModule):
+    """`held_out` are the rows to validate on, each with its own member."""
+
+    def __init__(self, examples: Examples, held_out: Tensor, batch_size: int, seed: int) -> None:
+        super().__init__()
+        self.examples, self.held_out, self.batch_size, self.seed = examples, held_out, batch_size, seed
+
+    def setup(self, stage: str | None = None) -> None:
+        self.device = self.trainer.strategy.root_device if self.trainer else torch.device("cpu")
+        self.examples = Examples(*(part.to(self.device) for part in self.examples))
+
+    def train_dataloader(self) -> Shuffled[Examples]:
+        rows = torch.arange(len(self.examples.fold), device=self.device)
+        count = min(len(rows), EPOCH_ORIGINS)
+        return Shuffled(rows, count, self.batch_size, self.examples.take, self.seed, self.trainer)
+
+    def val_dataloader(self) -> InOrder[Examples]:
+        rows = self.held_out[:: -(-len(self.held_out) // VALIDATION_ORIGINS)]
+        return InOrder(rows.to(self.device), VALIDATION_ORIGINS, self.examples.take)
+
+    def transfer_batch_to_device(self, batch: Examples, device: torch.device, dataloader_idx: int) -> Examples:
+        return batch
+
+
+class EnsembleTrainee(Trainee):
+    """Pinball loss, with each lead's in units of persistence's error. Validation pools all members' held-out blocks."""
+
+    network: QuantileEnsemble
+    levels: Tensor
+    shape: Tensor
+    full_shape: Tensor
+
+    def __init__(self, network: QuantileEnsemble, settings: FitSettings, seed: int) -> None:
+        super().__init__(network, settings, seed)
+        normal = torch.tensor([NormalDist().inv_cdf(level) for level in TRAINING_LEVELS])
+        self.register_buffer("levels", torch.tensor(TRAINING_LEVELS)[:, None], persistent=False)
+        self.register_buffer("shape", _mixing(normal), persistent=False)
+        self.register_buffer("full_shape", _mixing(torch.tensor(NORMAL_QUANTILES).float()), persistent=False)
+
+    def loss(self, batch: Examples) -> Tensor:
+        return self._pinball(self.network(batch.features), batch, batch.weights.T[..., None])
+
+    def assess(self, batch: Examples) -> tuple[Tensor, Outlook]:
+        outputs = out_of_fold(self.network(batch.features), batch.fold)
+        latest = batch.latest[:, None]
+        quantiles = ((self.full_shape @ outputs).mT + latest[..., None]).clamp_min(0)
+        outlook = Outlook(batch.latest, outputs[:, 0] + latest, batch.changes + latest, quantiles)
+        return self._pinball(outputs, batch, torch.ones_like(latest)), outlook
+
+    def _pinball(self, outputs: Tensor, batch: Examples, weights: Tensor) -> Tensor:
+        weights = weights * ~batch.changes.isnan()
+        errors = batch.changes.nan_to_num()[:, None] - self.shape @ outputs
+        losses = (errors * (self.levels - (errors < 0).to(errors.dtype))).mean(-2)
+        return 2 * (losses * weights / self.network.unit).sum() / weights.sum().clamp_min(1e-6)
+
+
+def out_of_fold(outputs: Tensor, fold: Tensor) -> Tensor:
+    """Pick from `(member, origin, 3, lead)` each origin's output by the member that did not train on it."""
+    return outputs.gather(0, fold.view(1, -1, 1, 1).expand(1, *outputs.shape[1:]))[0]
+
+
+def _mixing(shape: Tensor) -> Tensor:
+    """Return `(level, 3)`, which turns a median and its two spreads into quantiles."""
+    return torch.stack([torch.ones_like(shape), shape.clamp(max=0), shape.clamp(min=0)], dim=1)
