@@ -18,7 +18,7 @@ def run(args: argparse.Namespace) -> int:
 
     plan = audit_plan(*study_settings(args))
     out = args.out or unused_folder("audit")
-    result = run_audit(read_data(plan.reference.data), plan, out, args.overwrite)
+    result = run_audit(read_data(plan.data), plan, out, args.overwrite)
     print_paragraph(f"Skill is the gain over persistence. {setting(result.backtest._comparison)}")
     print_cells(result._text(), names=2)
     print()

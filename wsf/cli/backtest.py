@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
 
     plan = make_plan(*study_settings(args))
     out = args.out or unused_folder("backtest")
-    result = run_backtest(read_data(plan.reference.data), plan, out, args.overwrite)
+    result = run_backtest(read_data(plan.data), plan, out, args.overwrite)
     print_scores(result)
     return print_ending(result, out)
 

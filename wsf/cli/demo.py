@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     plan = make_plan(DEMO_SETTINGS, {"model": args.model})
     out = args.out or unused_folder("demo")
     log.info("Training on nine months of the built-in met mast, and testing on the last three.")
-    data = read_data(plan.reference.data)
+    data = read_data(plan.data)
     result = run_backtest(data, plan, out)
     print_scores(result)
     print("\nThe forecast from the end of the sample:")

@@ -58,11 +58,11 @@ class Case:
 class Fold:
     """One fit, on the rows from `start` up to `stop` or on a season's early days, and the origins that it serves.
 
-    `folder` is where it is saved within the model's folder; None for a fit that a later one replaces.
+    `folder` is where it is saved within the model's folder.
     """
 
     cases: list[Case]
-    folder: str | None = ""
+    folder: str = ""
     start: pd.Timestamp | None = None
     stop: pd.Timestamp | None = None
     season: str = ""
@@ -97,7 +97,7 @@ def season_of(times: pd.DatetimeIndex) -> Rows:
 
 
 def lay_out(sites: Sequence[Series], design: Design) -> list[Fold]:
-    """Return the fits of a backtest. Every model gets the same ones."""
+    """Return a fold for each step and season. Every model gets the same ones, which `refits` may divide."""
     _check(design)
     if not any(len(series.measured) for series in sites):
         raise WsfError("Every wind speed is missing. Check the speed column.")
@@ -122,14 +122,32 @@ def lay_out(sites: Sequence[Series], design: Design) -> list[Fold]:
                 "Give more data, or choose --split chronological."
             )
         prefix = f"every-{coarse}/" if len(strides) > 1 else ""
-        folds += [fold if fold.folder is None else replace(fold, folder=prefix + fold.folder) for fold in found]
+        folds += [replace(fold, folder=prefix + fold.folder) for fold in found]
+    return folds
+
+
+def refits(fold: Fold, every: int | str | None, train_last: int | str | None) -> list[Fold]:
+    """Divide a fold's origins among fits that are `every` apart, each on the `train_last` before its first origin."""
+    if fold.stop is None:
+        if every is not None or train_last is not None:
+            raise WsfError("The seasonal split has one fit per season. Leave out --refit-every and --train-last.")
+        return [fold]
+    step = fold.sites[0].step
+    steps = 2**62 if every is None else _steps(every, step, "refit_every")
+    periods = [np.asarray((case.series.times[case.origins] - fold.stop) // step) // steps for case in fold.cases]
+    folds = []
+    for period in np.unique(np.concatenate(periods)):
+        stop = fold.stop + int(period) * steps * step
+        start = None if train_last is None else _back_from(stop, train_last, step, "train_last", fold.sites)
+        parts = (replace(c, origins=c.origins[own == period]) for c, own in zip(fold.cases, periods, strict=True))
+        folds.append(replace(fold, cases=[part for part in parts if len(part.origins)], start=start, stop=stop))
     return folds
 
 
 def _check(design: Design) -> None:
     if design.test_from is not None and design.test_last is not None:
         raise WsfError("Both --test-from and --test-last say where the test starts. Give one of them.")
-    for name in ("test_from", "test_last", "train_last", "refit_every"):
+    for name in ("test_from", "test_last"):
         if design.split == "seasonal" and getattr(design, name) is not None:
             raise WsfError(
                 f"The seasonal split tests on the days after the 25th, so {_flag(name)} does not apply. "
@@ -138,7 +156,7 @@ def _check(design: Design) -> None:
 
 
 def _chronological(names: list[str], sites: list[Series], design: Design) -> Iterator[Fold]:
-    step, start = sites[0].step, _test_start(sites, design)
+    start = _test_start(sites, design)
     cases = []
     for name, series in zip(names, sites, strict=True):
         tested = np.asarray(series.times >= start)
@@ -149,14 +167,7 @@ def _chronological(names: list[str], sites: list[Series], design: Design) -> Ite
             log.warning("The site %r is left out: it needs measurements both before %s and after it.", name, start)
     if not cases:
         raise WsfError(f"No site has measurements both before {start} and after it. Choose another --test-from.")
-    every = 2**62 if design.refit_every is None else _steps(design.refit_every, step, "refit_every")
-    periods = [np.asarray((case.series.times[case.origins] - start) // step) // every for case in cases]
-    served = np.unique(np.concatenate(periods))
-    for period in served:
-        stop = start + int(period) * every * step
-        first = None if design.train_last is None else _back_from(stop, design.train_last, step, "train_last", sites)
-        parts = [replace(case, origins=case.origins[own == period]) for case, own in zip(cases, periods, strict=True)]
-        yield Fold([part for part in parts if len(part.origins)], "" if period == served[-1] else None, first, stop)
+    yield Fold(cases, stop=start)
 
 
 def _seasonal(names: list[str], sites: list[Series], _: Design) -> Iterator[Fold]:

@@ -169,7 +169,7 @@ def _parquet(target: Path) -> Iterator[Callable[[pa.Table], None]]:
 def _digest(folds: Sequence[Fold]) -> str:
     digest = hashlib.sha256()
     for fold in folds:
-        for case, training in zip(fold.cases, fold.training(), strict=True):
-            digest.update(repr((case.name, case.series.step, str(case.series.times[0]), len(training))).encode())
+        for case in fold.cases:
+            digest.update(repr((case.name, case.series.step, str(case.series.times[0]), str(fold.stop))).encode())
             digest.update(case.origins.tobytes())
     return digest.hexdigest()

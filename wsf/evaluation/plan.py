@@ -18,6 +18,9 @@ from wsf.forecaster.names import DEFAULT_MODEL, parse_name
 
 REFERENCE = "persistence"
 
+# The `backtest` settings that a model may set for itself, since they leave the origins as they are.
+OWN_DESIGN = ("repeats", "refit_every", "train_last")
+
 Models = str | Sequence[str | Mapping[str, Any]] | Mapping[str, str | Mapping[str, Any]]
 
 
@@ -28,6 +31,8 @@ class Entry:
     label: str
     config: Config
     repeats: int = 1
+    refit_every: int | str | None = None
+    train_last: int | str | None = None
     live_label: str | None = None
 
     @property
@@ -44,7 +49,12 @@ class Entry:
         own = {
             name: value for name, value in self.config.to_dict().items() if name not in ("horizon", "device", "data")
         }
-        return {"label": self.label, "model": self.config.model, "repeats": self.repeats, **own}
+        return {
+            "label": self.label,
+            "model": self.config.model,
+            **{name: getattr(self, name) for name in OWN_DESIGN},
+            **own,
+        }
 
 
 @dataclass(frozen=True)
@@ -56,13 +66,20 @@ class Plan:
     reference_asked: bool
 
     @property
-    def reference(self) -> Config:
-        return next(entry.config for entry in self.entries if entry.label == REFERENCE)
+    def reference(self) -> Entry:
+        return next(entry for entry in self.entries if entry.label == REFERENCE)
+
+    @property
+    def data(self) -> Mapping[str, Any]:
+        """The files and the reading options, where they are known."""
+        return self.reference.config.data
 
     def to_dict(self) -> dict[str, Any]:
         """Return a complete config, which `make_plan` turns back into this plan."""
         shared = {
-            name: value for name, value in self.reference.to_dict().items() if name in ("horizon", "device", "data")
+            name: value
+            for name, value in self.reference.config.to_dict().items()
+            if name in ("horizon", "device", "data")
         }
         return {
             **shared,
@@ -136,15 +153,16 @@ def _model(given: object) -> dict[str, Any]:
 
 def _entry(own: Mapping[str, Any], base: Mapping[str, Any], overrides: Mapping[str, Any], design: Design) -> Entry:
     settings = dict(own)
-    label, repeats = settings.pop("label"), settings.pop("repeats", 1 if own["label"] == REFERENCE else None)
+    label = settings.pop("label")
+    usual = design.model_dump(include=set(OWN_DESIGN)) | ({"repeats": 1} if label == REFERENCE else {})
+    fitting = _design(usual, {name: settings.pop(name) for name in OWN_DESIGN if name in settings})
     if shared := [key for key in settings if key.partition(".")[0] in ("horizon", "data", "backtest")]:
         raise WsfError(f"{label} sets {shared[0]}, which all models must share. Move it to the top of the config.")
     below, above = ({k: v for k, v in layer.items() if has_setting(own["model"], k)} for layer in (base, overrides))
     config = resolve(merge(below, settings, above))
     if config.lookahead and not re.search("look-?ahead", label, re.IGNORECASE):
         label += config.label.removeprefix(config.model)
-    repeats = design.repeats if repeats is None else _design({}, {"repeats": repeats}).repeats
-    return Entry(label, config, repeats)
+    return Entry(label, config, fitting.repeats, fitting.refit_every, fitting.train_last)
 
 
 def _check_name(name: str, hint: str) -> None:

@@ -56,7 +56,7 @@ class Recorder:
         self._examples: list[pd.DataFrame] = []
         self._components: list[pd.DataFrame] = []
         self._record: dict[str, Any] = {}
-        self._lookahead = False
+        self._fits, self._lookahead = 0, False
 
     def add(self, model: Model, fold: Fold, advance: Callable[[int], None]) -> None:
         """Forecast from the fold's origins with the model fitted for it."""
@@ -79,6 +79,7 @@ class Recorder:
                 self._seconds[seed, case.name, season] += record["seconds" if "fold" in record else "learner_seconds"]
             if first_seed and case.name == self.cases[0].name:
                 self._record, self._lookahead = self._record or record, model.config.lookahead
+                self._fits += 1
                 self._keep_components(model, case)
 
     def outcome(self) -> Outcome:
@@ -96,7 +97,7 @@ class Recorder:
             arrays,
             pd.concat(self._examples, ignore_index=True),
             pd.concat(self._components or [pd.DataFrame()], ignore_index=True),
-            self._record,
+            self._record | {"fits": self._fits},
         )
 
     def _add_losses(self, case: Case, block: Block, observed: Floats) -> None:
@@ -111,7 +112,8 @@ class Recorder:
             self.sink(forecast_table(self.label, case, block, observed))
         drawn = np.isin(block.origins, self._drawn.get(case.name, []))
         if drawn.any():
-            self._examples.append(forecast_table(self.label, case, Block(*(a[drawn] for a in block)), observed[drawn]))
+            few = Block(block.origins[drawn], block.mean[drawn], block.quantiles[drawn])
+            self._examples.append(forecast_table(self.label, case, few, observed[drawn]))
 
     def _keep_components(self, model: Model, case: Case) -> None:
         series, pipeline = case.series, model.pipelines[case.series.site]

@@ -1,10 +1,11 @@
 """Fitting every model of a plan on the same folds, and scoring it on the same origins."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pandas as pd
 from wsf.data.series import Series
 from wsf.errors import WsfError
 from wsf.evaluation.comparison import Comparison
-from wsf.evaluation.design import Fold, cases_of, lay_out
+from wsf.evaluation.design import Fold, cases_of, lay_out, refits
 from wsf.evaluation.folder import BacktestFolder
 from wsf.evaluation.outcome import Outcome
 from wsf.evaluation.plan import REFERENCE, Entry, Plan
@@ -33,7 +34,7 @@ class Runner:
     def __init__(self, sites: Sequence[Series], plan: Plan, folder: BacktestFolder | None) -> None:
         self.sites, self.plan, self.folder = sites, plan, folder
         folds = lay_out(sites, plan.design)
-        horizons = {plan.reference.leads(fold.sites[0].step) for fold in folds}
+        horizons = {plan.reference.config.leads(fold.sites[0].step) for fold in folds}
         if len(horizons) > 1:
             raise WsfError("With several steps to thin to, give the horizon as a number of steps, such as 1.")
         self.horizon = horizons.pop()
@@ -42,6 +43,14 @@ class Runner:
             _ = Pipeline(entry.config, self.horizon).history  # refuses settings that do not go together
         self.folds = _usable(folds, plan.reference)
         self.cases = cases_of(self.folds)
+        if not any(np.isfinite(case.observed(case.origins, self.horizon)).any() for case in self.cases):
+            raise WsfError(
+                "No forecast in the test period has a measurement to be scored against. Choose a longer one."
+            )
+        self._refits = {
+            entry.label: [refits(fold, entry.refit_every, entry.train_last) for fold in self.folds]
+            for entry in plan.entries
+        }
         self._fits: dict[str, list[tuple[Model, Fold]]] = {}
 
     def run(self, overwrite: bool = False) -> Comparison:
@@ -87,22 +96,21 @@ class Runner:
     def _backtest(self, entry: Entry) -> list[Outcome]:
         if isinstance(entry.config.training, TrainingSettings):
             import_module("wsf.training.loop")  # or Lightning's import would count as the first network's training
-        fits = [(config, fold) for config in entry.seeded() for fold in self.folds]
-        log.info("%s: fitting%s", entry.label, f" {len(fits)} times" if len(fits) > 1 else "")
+        count = entry.repeats * sum(map(len, self._refits[entry.label]))
+        log.info("%s: fitting%s", entry.label, f" {count} times" if count > 1 else "")
         with ExitStack() as stack:
-            sinks = [self.folder and stack.enter_context(self.folder.receiving(label)) for label in entry.labels]
-            recorders = [
-                Recorder(label, self.cases, self.horizon, sink) for label, sink in zip(entry.labels, sinks, strict=True)
-            ]
-            done = stack.enter_context(progress(f"{entry.label}, fit", len(fits))) if len(fits) > 1 else None
-            for config, fold in fits:
-                first_seed = config.seed == entry.config.seed
-                model = self._fit(entry.label, config, fold, save=first_seed)
+            sinks = {
+                label: stack.enter_context(self.folder.receiving(label)) if self.folder else None
+                for label in entry.labels
+            }
+            recorders = [Recorder(label, self.cases, self.horizon, sink) for label, sink in sinks.items()]
+            done = stack.enter_context(progress(f"{entry.label}, fit", count)) if count > 1 else None
+            for model, fold in self._fitted(entry):
                 for recorder in recorders:
                     own = model if recorder.label == entry.label else model.fed_live()
                     with progress(f"{recorder.label}, origin", sum(len(c.origins) for c in fold.cases)) as advance:
                         recorder.add(own, fold, advance)
-                    if first_seed and not self.folder:
+                    if not self.folder and model.config.seed == entry.config.seed:
                         self._fits.setdefault(recorder.label, []).append((own, fold))
                 if done:
                     done()
@@ -112,35 +120,53 @@ class Runner:
                 self.folder.keep(outcome)
         return outcomes
 
-    def _fit(self, label: str, config: Config, fold: Fold, save: bool) -> Model:
-        place = self.folder.run(label) / fold.folder if self.folder and save and fold.folder is not None else None
-        model = Model(config).fit(fold.training(), place, resume=place is not None, whole=fold.sites)
-        if model.failures:
-            site, cause = next(iter(model.failures.items()))
+    def _fitted(self, entry: Entry) -> Iterator[tuple[Model, Fold]]:
+        """Yield every fit, seed after seed. Of the first seed's refits, the last gets the run folder."""
+        for config in entry.seeded():
+            for folds in self._refits[entry.label]:
+                earlier: dict[str, Pipeline] = {}
+                for fold in folds:
+                    saved = config.seed == entry.config.seed and fold is folds[-1]
+                    place = self.folder.run(entry.label) / fold.folder if self.folder and saved else None
+                    model = _fit(entry.label, config, fold, place, earlier)
+                    earlier |= model.pipelines
+                    yield model, fold
+
+
+def _fit(label: str, config: Config, fold: Fold, place: Path | None, earlier: Mapping[str, Pipeline]) -> Model:
+    """Fit on the fold. Where a refit is not possible, as after a long gap, the site's `earlier` fit stays in use."""
+    model, causes = Model(config), {}
+    try:
+        causes = model.fit(fold.training(), place, resume=place is not None, whole=fold.sites).failures
+    except WsfError as error:
+        if not earlier:
+            raise
+        causes = {series.site: str(error) for series in fold.sites}
+    for site, cause in causes.items():
+        if site not in earlier:
             raise WsfError(f"All models are scored on the same sites, and it has no fit at {site!r}. {cause}")
-        return model
+        log.warning("%s keeps its earlier fit at %s, as it cannot be refitted. %s", label, fold.stop, cause)
+        model.pipelines[site] = earlier[site]
+    return model
 
 
-def _usable(folds: list[Fold], reference: Config) -> list[Fold]:
-    """Leave out, for all models alike, what not even persistence can be fitted on or scored on."""
+def _usable(folds: list[Fold], reference: Entry) -> list[Fold]:
+    """Leave out, for all models alike, the sites, steps and seasons on which not even persistence can be fitted."""
     usable, faults = [], []
     for fold in folds:
         cases = []
-        for case, training in zip(fold.cases, fold.training(), strict=True):
+        for case, training in zip(fold.cases, refits(fold, None, reference.train_last)[0].training(), strict=True):
             try:
-                Model(reference).fit([training])
+                Model(reference.config).fit([training])
                 cases.append(case)
             except WsfError as error:
-                faults.append((f"{case.name!r} {f'in {fold.season}' if fold.season else f'from {fold.stop}'}", error))
+                faults.append((f"{fold.season} at {case.name!r}" if fold.season else repr(case.name), error))
         if cases:
             usable.append(replace(fold, cases=cases))
     if not usable:
         raise faults[0][1]
     for where, fault in faults:
         log.warning("%s is left out. %s", where, fault)
-    horizon = reference.leads(usable[0].sites[0].step)
-    if not any(np.isfinite(case.observed(case.origins, horizon)).any() for case in cases_of(usable)):
-        raise WsfError("No forecast in the test period has a measurement to be scored against. Choose a longer one.")
     return usable
 
 

@@ -38,8 +38,9 @@ class QuantileMetric(LeadMetric):
 
     def _at_needed(self, quantiles: Tensor) -> Tensor:
         below, above = np.floor(self._position).astype(int), np.ceil(self._position).astype(int)
-        if (below == above).all():
-            return quantiles[..., below]
+        strides = set(np.diff(below).tolist()) or {1}
+        if (below == above).all() and len(strides) == 1 and 0 not in strides:  # a view, many times quicker than a copy
+            return quantiles[..., below[0] : below[-1] + 1 : strides.pop()]
         return torch.lerp(quantiles[..., below], quantiles[..., above], quantiles.new_tensor(self._position - below))
 
     def _mean_pinball(self, quantiles: Tensor, observed: Tensor) -> Tensor:

@@ -42,8 +42,9 @@ def line_chart(table: pd.DataFrame, pens: Pens, x: str, y: str, *, percent: bool
     axes.set(xlabel=x, ylabel=y)
     if table.index.dtype.kind in "iu":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 3, 4, 6, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if percent:
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):zg}%")
     if log:
         axes.set_yscale("log")
     return figure

@@ -1,5 +1,6 @@
 """The report's sections on how good the forecasts are."""
 
+import numpy as np
 import pandas as pd
 
 from wsf.data.times import format_duration
@@ -33,22 +34,21 @@ def skill(comparison: Comparison, pens: Pens) -> Section:
     for name in ("crps_skill", "rmse_skill"):
         table, heading = by_lead(comparison, name), SCORES[name].heading
         figure = line_chart(table, pens, lead_label(comparison), heading, percent=True)
-        pictures.append(picture(figure, f"{heading} over persistence", list(table)))
-    tables = []
-    tests = comparison.significance.query("loss == 'crps'")
-    for rival, rows in tests.groupby("against", sort=False):
-        merged = rows.merge(comparison.scores, on=["site", "model", "lead"])
-        marks = merged["p_value"].map(lambda p: f" (p {p_text(p)})" if p >= 0 else "")
-        sign = [
-            "" if not p < SIGNIFICANT else " better" if t < 0 else " worse"
-            for t, p in zip(merged["statistic"], merged["p_value"], strict=True)
-        ]
-        merged["cell"] = merged["crps"].map("{:.3f}".format) + sign + marks
-        cells = merged.pivot(index=["site", "lead"], columns="model", values="cell")
-        keys = cells.index.to_frame(name=["Site", "Lead"]).astype(str).iloc[:, int(len(comparison.cases) == 1) :]
-        caption = f"CRPS per lead, tested against {rival}"
-        tables.append(Table(caption, pd.concat([keys, cells], axis=1), len(keys.columns), folded=True))
+        pictures.append(picture(figure, f"{heading} over persistence", list(table.columns)))
+    tests = comparison.significance[comparison.significance["loss"] == "crps"]
+    tables = [_tests_against(str(rival), rows, comparison) for rival, rows in tests.groupby("against", sort=False)]
     return Section("Skill per lead", "Above zero, a model beats persistence.", pictures, tables)
+
+
+def _tests_against(rival: str, tests: pd.DataFrame, comparison: Comparison) -> Table:
+    rows = tests.merge(comparison.scores, on=["site", "model", "lead"])
+    side = np.where(rows["statistic"] < 0, "better", "worse")
+    cells = score_text(rows, ["site", "model", "lead"], ["crps", "crps_skill"])
+    cells["p"] = rows["p_value"].map(p_text)
+    cells["Significantly"] = np.where(rows["p_value"] < SIGNIFICANT, side, "-")
+    if len(comparison.cases) == 1:
+        cells = cells.drop(columns="Site")
+    return Table(f"CRPS per lead, tested against {rival}", cells, min(len(comparison.cases), 2), folded=True)
 
 
 def errors(comparison: Comparison, pens: Pens) -> Section:
@@ -63,7 +63,7 @@ def errors(comparison: Comparison, pens: Pens) -> Section:
         table = rows[rows["by"] == by].pivot(index="group", columns="model", values="rmse")
         present = [group for group in order if str(group) in table.index]
         table = table.loc[[str(group) for group in present], list(comparison.ranking["model"])].set_axis(present)
-        pictures.append(picture(line_chart(table, pens, label, "RMSE (m/s)"), caption, list(table)))
+        pictures.append(picture(line_chart(table, pens, label, "RMSE (m/s)"), caption, list(table.columns)))
     cells = score_text(rows, ["by", "group", "model", "n"], ["rmse", "crps"])
     return Section("Where the errors are", "All leads together.", pictures, [Table("The figures", cells, 3, True)])
 

@@ -40,11 +40,12 @@ def training(comparison: Comparison, pens: Pens) -> Section:
     pictures = []
     for column, name in (("train_loss", "Training loss"), ("validation_loss", "Validation loss")) if curves else ():
         table = pd.DataFrame({model: curve[column] for model, curve in curves.items()})
-        steep = bool(table.max(axis=None) > 10 * table.min(axis=None) > 0)
-        pictures.append(picture(line_chart(table, pens, "Epoch", name, log=steep), name, list(table)))
+        steep = bool(np.nanmax(table) > 10 * np.nanmin(table) > 0)
+        pictures.append(picture(line_chart(table, pens, "Epoch", name, log=steep), name, list(table.columns)))
     cells = {
         "Model": list(records),
         "Lags": [_lags(record.get("lags", [])) for record in records.values()],
+        "Fits": [str(record["fits"]) for record in records.values()],
         "Seconds": [f"{seconds:.1f}" for seconds in ranking["seconds"]],
         "Epochs": [str(len(record["curve"])) if "curve" in record else "-" for record in records.values()],
         "Parameters": [f"{r['parameters']:,}" if "parameters" in r else "-" for r in records.values()],
@@ -56,7 +57,9 @@ def training(comparison: Comparison, pens: Pens) -> Section:
     if sets:
         cells_of_sets = pd.DataFrame(sets, columns=["Model", "Lags", "RMSE"])
         tables.append(Table("The genetic search's best sets of lags", cells_of_sets, names=2, folded=True))
-    text = "Seconds are what the learner took for one seed at one site. The rest is of the first fit at the first site."
+    text = (
+        "Fits and the learner's seconds are for one seed at one site. The rest is of the first fit at the first site."
+    )
     return Section("Training", text, pictures, tables)
 
 

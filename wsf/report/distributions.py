@@ -30,7 +30,8 @@ def forecasts(comparison: Comparison, pens: Pens) -> Section:
     rivals = list(dict.fromkeys([*models[: MODELS_IN_A_DENSITY - 1], REFERENCE]))
     pictures += _densities(comparison, rivals, pens)
     text = (
-        "The bands should hold the speed 50%, 90% and 99% of the time. The examples are picked by date, not by merit."
+        "The bands should hold the speed 50%, 90% and 99% of the time. The dotted line in a density is what was "
+        "observed. The examples are picked by date, not by merit."
     )
     return Section("Forecasts", text, pictures)
 
@@ -88,7 +89,7 @@ def _densities(comparison: Comparison, models: list[str], pens: Pens) -> list[Pi
         tables = {model: _examples(comparison, case, model) for model in models}
         rows = {model: t[(t["origin"] == origin) & (t["lead"] == lead)].iloc[0] for model, t in tables.items()}
         quantiles = {model: row[COLUMNS].to_numpy(float) for model, row in rows.items()}
-        caption = f"Densities {_ahead(case, lead)} of {origin:%Y-%m-%d %H:%M}{_at(comparison, case)}; dotted: observed"
+        caption = f"Densities, {_ahead(case, lead)} of {origin:%Y-%m-%d %H:%M}{_at(comparison, case)}"
         pictures.append(picture(density_chart(quantiles, pens, rows[REFERENCE]["observed"]), caption, models))
     return pictures
 

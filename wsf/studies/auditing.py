@@ -12,7 +12,7 @@ from wsf.data import read
 from wsf.data.writing import write_table
 from wsf.errors import WsfError
 from wsf.evaluation.folder import AUDIT_PLOT, AUDIT_TABLE
-from wsf.evaluation.plan import REFERENCE, Entry, Plan, make_plan
+from wsf.evaluation.plan import REFERENCE, Plan, make_plan
 from wsf.evaluation.scorecard import SCORES
 from wsf.files import replacing
 from wsf.forecaster.config import flatten, has_setting, merge, resolve
@@ -101,18 +101,19 @@ def audit_plan(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> Plan:
         name = entries[0].config.model if len(entries) == 1 else None
         cause = f"{name} has no look-ahead form to audit" if name else "An audit takes one model"
         raise WsfError(f"{cause}. Name one whose front is wt, ewt or eemd, such as --model wt-dbn-qr.")
-    name, repeats, settings = entries[0].config.model, entries[0].repeats, entries[0].config.to_dict()
+    entry = entries[0]
+    name, settings = entry.config.model, entry.config.to_dict()
     peeking, causal = (resolve(merge(settings, {"front.lookahead": flag})) for flag in (True, False))
     bare = name.removeprefix(f"{parse_name(name).front}-")
     # The learner alone takes the settings that were chosen; those left open follow its own defaults.
     defaults = flatten(resolve({"model": name}).to_dict())
     chosen = {k: v for k, v in flatten(settings).items() if has_setting(bare, k) and v != defaults.get(k)}
     audited = [
-        Entry(peeking.label, peeking, repeats, live_label=f"{name} (lookahead fit, fed live)"),
-        Entry(name, causal, repeats),
-        Entry(bare, resolve(chosen | {"model": bare}), repeats),
+        replace(entry, label=peeking.label, config=peeking, live_label=f"{name} (lookahead fit, fed live)"),
+        replace(entry, label=name, config=causal),
+        replace(entry, label=bare, config=resolve(chosen | {"model": bare})),
     ]
-    return replace(plan, entries=[*audited, Entry(REFERENCE, plan.reference)], reference_asked=False)
+    return replace(plan, entries=[*audited, plan.reference], reference_asked=False)
 
 
 def run_audit(frame: pd.DataFrame, plan: Plan, out: Place | None, overwrite: bool = False) -> Audit:

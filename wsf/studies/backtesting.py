@@ -83,7 +83,7 @@ class Backtest:
         """Write the report as one HTML file."""
         from wsf.report.page import write_report
 
-        files = self._runner.plan.reference.data.get("files") or []
+        files = self._runner.plan.data.get("files") or []
         names = [Path(name).name for name in ([files] if isinstance(files, str) else files)]
         write_report(self._comparison, Path(path), ", ".join(names[:3]) + (", ..." if len(names) > 3 else ""))
 

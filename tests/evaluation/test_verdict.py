@@ -1,0 +1,46 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from wsf.evaluation.verdict import verdict
+
+
+def said(*models, coverage=(0.9, 0.9)):
+    """The verdict on models given as (name, CRPS skill, p), best first."""
+    ranking = pd.DataFrame(models, columns=["model", "crps_skill", "p_persistence"])
+    ranking = ranking.assign(lookahead=False, rmse_skill=-0.02, p_best=0.4, coverage90=np.mean(coverage))
+    scores = pd.DataFrame({"model": models[0][0], "coverage90": coverage})
+    return " ".join(verdict(SimpleNamespace(ranking=ranking, scores=scores, cases=[None])))
+
+
+HELD = ("persistence", 0.0, np.nan)
+
+
+def test_a_clear_winner():
+    assert said(("ar", 0.1, 1e-5), ("gru", 0.09, 1e-4), HELD) == (
+        "ar is best, with a CRPS 10.0% below persistence's. Its RMSE is 2.0% above persistence's. "
+        "The difference in CRPS is significant (p < 0.001). The next model, gru, cannot be told apart from it "
+        "(p = 0.400). The 90% intervals of ar hold: they covered 90.0% of the measurements."
+    )
+
+
+@pytest.mark.parametrize(
+    ("models", "words"),
+    [
+        ([("ar", 0.01, 0.3), HELD], "not significant (p = 0.300)"),
+        ([("ar", 0.01, np.nan), HELD], "too short to tell"),
+        ([("ar", 0.01, 0.04), ("gru", 0.005, 0.5), HELD], "not for the best of 2 models tried"),
+        ([HELD, ("ar", -0.05, 0.01)], "No model beats persistence. The nearest is ar, with a CRPS 5.0% above"),
+    ],
+)
+def test_weak_evidence_is_not_oversold(models, words):
+    assert words in said(*models)
+
+
+@pytest.mark.parametrize(
+    ("coverage", "words"), [((0.8, 0.8), "too narrow"), ((0.97, 0.97), "too wide"), ((0.8, 0.98), "from 80% to 98%")]
+)
+def test_intervals_that_do_not_hold(coverage, words):
+    assert words in said(("ar", 0.1, 0.001), HELD, coverage=coverage)
