@@ -58,7 +58,10 @@ def as_text(column: pd.Series) -> pa.Array:
     cells = pa.array(column.astype("string[pyarrow]"))
     if isinstance(cells, pa.ChunkedArray):
         cells = cells.combine_chunks()
-    return pc.fill_null(pc.utf8_trim(cells, ' \t"\u00a0\u3000'), "")
+    cells = pc.fill_null(pc.utf8_trim_whitespace(cells), "")
+    if pc.any(pc.starts_with(cells, '"')).as_py():  # the parser leaves quotes that follow a space
+        cells = pc.replace_substring_regex(cells, '^"(.*)"$', r"\1")
+    return cells
 
 
 def distinct(cells: pa.Array) -> tuple[NDArray[np.int32], list[str]]:

@@ -44,7 +44,7 @@ def to_utc(wall: Times, sites: NDArray[np.integer], speed: NDArray[np.float64], 
                 f"There is a speed at {moment(wall[row])}, a time that the clocks of {zone} skipped, so this clock "
                 "does not follow summer time. Give --timezone a fixed offset, such as UTC+1."
             )
-        times[row] = index[row].tz_localize(zone, nonexistent="shift_forward").value // 1000
+        times[row] = moment(wall[row]).tz_localize(zone, nonexistent="shift_forward").value // 1000
     return times
 
 
@@ -52,7 +52,7 @@ def _second_pass(wall: Times, speed: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Mark the rows of a repeated hour that came after the clocks went back."""
     back = np.flatnonzero(np.diff(wall) < 0)
     if len(back) == 1:
-        return np.arange(len(wall)) > back[0]
+        return np.arange(len(wall)) > int(back[0])
     # Hourly rows, or rows sorted by their clock times: a stamp's first row is the earlier, and so are copies of it.
     second = np.zeros(len(wall), dtype=bool)
     for stamp in np.unique(wall):

@@ -27,7 +27,8 @@ def named_speeds(table: Table) -> list[Column]:
     """Return the columns that most clearly say that they hold a mean wind speed."""
     strengths = {column: strength for column in table.columns if (strength := _speed_strength(column))}
     alive = {column: strength for column, strength in strengths.items() if column.kind is Kind.NUMBER} or strengths
-    return [column for column, strength in alive.items() if strength == max(alive.values())]
+    best = max(alive.values(), default=0)
+    return [column for column, strength in alive.items() if strength == best]
 
 
 def choose_speed(table: Table, taken: list[Column], notes: Notes) -> Column:
@@ -43,7 +44,7 @@ def choose_speed(table: Table, taken: list[Column], notes: Notes) -> Column:
     labels = listing([column.label for column in candidates])
     heights = _heights(candidates)
     if heights and not _are_turbines(candidates):
-        highest = max(heights, key=lambda column: heights[column])
+        highest = min(heights, key=lambda column: (-heights[column], column.key))
         notes.say(
             f"Took {quote(highest.label)}, at {heights[highest]:g} m the highest of {len(candidates)} anemometers. "
             f"Choose another with --speed-column: {labels}."
@@ -69,7 +70,8 @@ def choose_direction(table: Table, speed: Column) -> Column | None:
         and _is_plain_mean(column)
         and column.kind in (Kind.NUMBER, Kind.TEXT)
     ]
-    return _exactly(table, "wind_direction") or _nearest(candidates, speed)
+    pointed = [column for column in table.columns if column.key == "wind" and column.kind is Kind.TEXT]
+    return _exactly(table, "wind_direction") or _nearest(candidates or pointed, speed)
 
 
 def choose_temperature(table: Table, speed: Column) -> Column | None:
@@ -80,7 +82,7 @@ def choose_temperature(table: Table, speed: Column) -> Column | None:
         if column is not speed and _is_temperature(column) and _is_plain_mean(column) and column.kind is Kind.NUMBER
     ]
     air = [column for column in candidates if words.AIR.search(column.words)]
-    air = [column for column in air if not words.NOT_AIR.search(column.words)]
+    air = [column for column in air if not words.NOT_AIR.search(column.words.replace("nacelle amb", "amb"))]
     # Without a word for air, only a name that says nothing else will do: turbines have dozens of temperatures.
     plain = [column for column in candidates if not _PLAIN_TEMPERATURE.sub("", words.MEAN.sub("", column.words))]
     return _exactly(table, "temperature") or _nearest(air or plain, speed)
@@ -139,7 +141,10 @@ def _is_component(column: Column) -> bool:
 def _is_temperature(column: Column) -> bool:
     if column.key in ("t", "ta"):
         return temperature_unit_in(f"{column.name} ({column.about})") is not None
-    return bool(words.TEMPERATURE.search(column.words) or re.search(r"_Avg_[CF]$|°[CF]", column.name, re.IGNORECASE))
+    return bool(
+        words.TEMPERATURE.search(column.words)
+        or re.search(r"_Avg_[CF]$|°[CF]|^Ta?[ _]?[\d.]+ ?m", column.name, re.IGNORECASE)
+    )
 
 
 def _only_numbers(table: Table, taken: list[Column]) -> Column:

@@ -28,7 +28,7 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
-_MONTHS = {
+MONTHS = {
     name[:length]: number
     for number, names in enumerate(_MONTH_NAMES, 1)
     for name in names.split()
@@ -70,14 +70,14 @@ def parse_date(text: str) -> Days | None:
     tokens = [token for token in re.findall(r"[0-9]+|[^\W\d_]+", fold(text)) if not _FILLER.fullmatch(token)]
     if len(tokens) == 1 and re.fullmatch(r"(?:19|20)\d{6}", tokens[0]):
         tokens = [tokens[0][:4], tokens[0][4:6], tokens[0][6:]]
-    if len(tokens) != 3 or not all(token in _MONTHS or re.fullmatch(r"\d\d?|\d{4}", token) for token in tokens):
+    if len(tokens) != 3 or not all(token in MONTHS or re.fullmatch(r"\d\d?|\d{4}", token) for token in tokens):
         return None
     a, b, c = tokens
-    if a in _MONTHS:
+    if a in MONTHS:
         days = (_day(c, a, b),) * 3
     elif a.isdigit() and len(a) == 4:
         days = (_day(a, b, c),) * 3
-    elif b in _MONTHS:
+    elif b in MONTHS:
         days = (_day(c, b, a), _day(c, b, a), _day(c, b, a) if len(c) == 4 else _day(a, b, c))
     else:
         days = (_day(c, b, a), _day(c, a, b), _day(a, b, c))
@@ -108,10 +108,13 @@ def parse_clock(text: str) -> Clock | None:
 
 @lru_cache(maxsize=4096)
 def parse_moment(text: str) -> tuple[Days, Clock] | None:
-    """Return the date and time of day in `text`. A date alone is its midnight."""
+    """Return the date and time of day in `text`. A date alone is its midnight, and a period is its end."""
     text = fold(text).strip()
     if not 6 <= len(text) <= 70:
         return None
+    start, _, end = text.partition(" - ")
+    if ":" in start and parse_moment(start):
+        return parse_moment(end)
     for day, clock in _splits(text):
         if (days := parse_date(day)) and (time := parse_clock(clock)):
             return days, time
@@ -123,7 +126,7 @@ def _splits(text: str) -> list[tuple[str, str]]:
     ways = [(text, "0:00")]
     if found := _COMPACT.fullmatch(text):
         ways.append((found[1], f"{found[2]}:{found[3] or 0}:{found[4] or 0}{found[5] or ''}"))
-    if found := re.fullmatch(r"(.*?)[ t_,:-]+(\d\d?:.*)", text):
+    if found := re.fullmatch(r"(.*?)(?:[ _,:-]+|(?<=\d)t)(\d\d?:.*)", text):
         ways.append((found[1], found[2]))
     if found := _CLOCK_FIRST.fullmatch(text):
         ways.append((found[2], found[1]))
@@ -144,7 +147,7 @@ def _day(year: str, month: str, day: str) -> int:
         return NO_DAY
     full = int(year) if len(year) == 4 else int(year) + (1900 if int(year) >= 69 else 2000)
     try:
-        ordinal = date(full, _MONTHS.get(month) or int(month), int(day)).toordinal()
+        ordinal = date(full, MONTHS.get(month) or int(month), int(day)).toordinal()
     except ValueError:
         return NO_DAY
     return ordinal - _EPOCH if 1800 <= full <= 2200 else NO_DAY

@@ -16,7 +16,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "cp950", "cp850", "mac_roman")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "cp949", "gb18030", "cp932", "cp950", "cp850", "mac_roman")
+_EVERYDAY = {"gb18030": "gb2312", "cp949": "iso2022_kr"}  # the part of a code page that ordinary text keeps to
+_GARBLED = re.compile(
+    r"[\x80-\u036f\u2010-\u2122]{3}"  # a run of accented letters and signs
+    r"|[\u0430-\u045f][\u0400-\u042f]|[\u0400-\u04ff][a-z\xa1-\xbf]|[\xa1-\xbf][\u0400-\u04ff]|[\u0402\u0403\u0453\u201a]"
+    r"|[\uff61-\uff9f\ufffd]"
+)
 _QUOTED = re.compile(rb'(?<![^,;\t\n])"(?:[^"]|""){0,500}"(?![^,;\t\n])')
 
 
@@ -48,14 +54,18 @@ def _transcode(raw: bytes, encoding: str | None, notes: Notes) -> bytes:
         return raw.decode(wide, errors="replace").encode()
     if raw.isascii():
         return raw
-    text = raw.decode(errors="replace")
-    faults = text.count("\ufffd")
-    if not faults:
+    try:
+        raw.decode()
+    except UnicodeDecodeError:
+        text = raw.decode(errors="surrogateescape")
+    else:
         return raw
-    if len(text) - len(text.encode("ascii", errors="ignore")) > 4 * faults or raw.startswith(codecs.BOM_UTF8):
-        return text.encode()  # UTF-8 with a few damaged bytes
+    sound = len(text.encode(errors="ignore")) - len(text.encode("ascii", errors="ignore"))
+    if sound > 0.8 * (len(raw) - len(text.encode("ascii", errors="ignore"))) or raw.startswith(codecs.BOM_UTF8):
+        # UTF-8 with a few letters from an older editor.
+        return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
     lines = b"\n".join([line[:2000] for line in raw[: 2**17].splitlines() if not line.isascii()][:40])
-    page = max(_CODE_PAGES, key=lambda name: _sense(lines.decode(name, errors="replace")))
+    page = max(_CODE_PAGES, key=lambda name: _sense(lines.decode(name, errors="replace"), name))
     notes.say(f"The text is not UTF-8, and is read as {page}. If names look wrong, give --encoding.")
     return raw.decode(page, errors="replace").encode()
 
@@ -67,11 +77,13 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
-def _sense(text: str) -> int:
-    """Count the known words and units. A header is too short for letter statistics to tell code pages apart."""
+def _sense(text: str, page: str) -> int:
+    """Count known words and units, less what no language writes. A header is too short for letter statistics."""
     spaced = words.words(text)
     known = sum(len(p.findall(spaced)) for p in (words.WIND_SPEED, words.DIRECTION, words.TEMPERATURE, words.TIME))
-    return known + len(re.findall(r"[°º][CF)\]]|℃", text)) - text.count("\ufffd")
+    foreign = text.encode(_EVERYDAY.get(page, page), errors="replace").count(b"?") - text.count("?")
+    odd = foreign + len(_GARBLED.findall(text)) + (page == "cp949") * len(re.findall("[\u4e00-\u9fff]", text))
+    return 3 * (known + len(re.findall(r"[°º][CF)\]]|℃", text))) - odd
 
 
 def _has_open_quote(data: bytes) -> bool:

@@ -66,7 +66,7 @@ def onto_grid(
             flagged = flagged_so_far(speed, pd.Timedelta(microseconds=own_step))
             track = Track(track.site, track.times, {**track.values, "wind_speed": np.where(flagged, np.nan, speed)})
             dropped += int(flagged.sum())
-        placed.append(track if own_step == step else _means(track, own_step, step))
+        placed.append(track if own_step == step else _means(track, step))
     if count := sum(map(len, off_grid)):
         first = moment(np.concatenate(off_grid)[0])
         notes.count(
@@ -164,11 +164,11 @@ def _latest(track: Track, step: int, phase: Phase) -> Track:
     return Track(track.site, grid, placed)
 
 
-def _means(track: Track, own_step: int, step: int) -> Track:
+def _means(track: Track, step: int) -> Track:
     """Give each grid time the mean of the values since the grid time before; directions as angles."""
     if not len(track.times):
         return track
-    grid, slots = _slots(track.times, step, 0, own_step - 1)
+    grid, slots = _slots(track.times, step, offset=0, reach=0)
 
     def mean(values: Values) -> Values:
         known = ~np.isnan(values)

@@ -12,8 +12,9 @@ from wsf.data.measures import Values
 from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import ReadOptions
 from wsf.data.records import Records
+from wsf.data.sites import respelt
 from wsf.data.sources import about
-from wsf.data.stamps import NO_TIME, Times, ambiguous_order, settle_order
+from wsf.data.stamps import NO_TIME, Times, ambiguous_order, has_swapped_dates, settle_order
 from wsf.data.times import parse_duration, parse_zone
 from wsf.errors import WsfError
 
@@ -53,7 +54,7 @@ def join(parts: list[Records], options: ReadOptions, notes: Notes) -> Joined:
         )
     else:
         times = _undated_times(parts, np.concatenate(codes), options, notes)
-    sites = np.concatenate(codes)
+    sites = respelt(names, np.concatenate(codes), times, notes)
     columns = sorted(dict.fromkeys(name for part in parts for name in part.values), key=_column_order)
     values = {
         name: np.concatenate(
@@ -132,6 +133,16 @@ def _times(
             if lost > max(1, len(times) / 50):
                 raise WsfError(f"There are {fault}. Write all dates one way, or give another --date-order.")
             notes.count("skipped_rows", lost, f"Skipped {fault}.")
+        if has_swapped_dates(times[timed]):
+            raise WsfError(
+                "The dates jump to and fro as if day and month were swapped in some rows, which a spreadsheet set to "
+                "the other order does. Use the file as it was first exported, or check --date-order."
+            )
+        if not sites.any() and len(pd.unique(stamps.offset)) > 5:
+            raise WsfError(
+                f"The UTC offset keeps changing, so {quote(part.time_cells.iloc[0, -1])} is more likely a period. "
+                "Write only the time at which each period ends."
+            )
         local = timed & np.isnan(stamps.offset)
         times[timed & ~local] -= stamps.offset[timed & ~local].astype(np.int64)
         if options.timezone and local.any():
@@ -172,7 +183,7 @@ def _row_numbers(counter: Values | None, sites: NDArray[np.int32]) -> Values:
         rising = (pd.Series(counter).groupby(sites).diff().dropna() >= 1).all()
         if rising and (not sites.any() or pd.Series(counter).duplicated().any()):
             return np.asarray(np.round(counter - counter.min()))
-    return pd.Series(sites).groupby(sites).cumcount().to_numpy(dtype=float)
+    return pd.Series(sites).groupby(sites).cumcount().to_numpy().astype(np.float64)
 
 
 def _without_repeats(

@@ -82,6 +82,9 @@ class _Shape:
         self.kinds = [Counter(column).most_common(1)[0][0] for column in zip(*(kinds[i] for i in typical), strict=True)]
         self.dated = [i for i, kind in enumerate(self.kinds) if kind is Kind.MOMENT][:1]
         self.valued = [i for i, kind in enumerate(self.kinds) if kind in VALUES] or list(range(self.width))
+        self.used = next((i + 1 for i in reversed(range(self.width)) if any(row[i] for row in self.rows)), 0)
+        self.clocks = [i for i, pair in enumerate(pairwise(self.kinds), 1) if pair == (Kind.MOMENT, Kind.CLOCK)]
+        self.half_days = [i for i, cell in enumerate(self.rows[0]) if cell.lower() in ("am", "pm")]
 
     def fits(self, row: list[str]) -> bool:
         """Whether `row` looks like data."""
@@ -96,17 +99,13 @@ class _Shape:
 
     def align(self, cells: list[str]) -> list[str] | None:
         """Return header `cells` placed over the columns that they name, or None if they cannot be."""
-        cells = list(cells)
-        for i, (left, right) in enumerate(pairwise(self.kinds)):
-            half_day = left is Kind.CLOCK and self.rows[0][i + 1].lower() in ("am", "pm")
-            if i < len(cells) < self._used_width() and ((left, right) == (Kind.MOMENT, Kind.CLOCK) or half_day):
-                cells.insert(i + 1, "")  # the separator also stands between the date and its time
-        if len(cells) == self._used_width() - 1 > 0 and self._starts_with_row_numbers():
+        cells, missing = list(cells), self.used - len(cells)
+        # The separator may also stand between a date and its time, or a time and its AM or PM.
+        for i in sorted((self.half_days + self.clocks)[: max(0, missing)]):
+            cells.insert(i, "")
+        if len(cells) == self.used - 1 > 0 and self._starts_with_row_numbers():
             cells.insert(0, "")
-        return cells + [""] * (self.width - len(cells)) if len(cells) >= self._used_width() else None
-
-    def _used_width(self) -> int:
-        return max((i + 1 for i in range(self.width) if any(row[i] for row in self.rows)), default=0)
+        return cells + [""] * (self.width - len(cells)) if len(cells) >= self.used else None
 
     def _starts_with_row_numbers(self) -> bool:
         numbers = [int(row[0]) for row in self.rows if re.fullmatch(r"[0-9]{1,7}", row[0])]
@@ -166,7 +165,7 @@ def _top(data: bytes, separator: str, shape: _Shape) -> tuple[list[str], list[in
     for start, line in islice(_lines(data), limits.PREAMBLE_LINES):
         lines.append(line)
         starts.append(start)
-        fits.append(shape.fits(split(line, separator)) or (shape.width == 1 and line.strip() == '""'))
+        fits.append(shape.fits(split(line, separator)))
         run = run + 1 if fits[-1] else run * _is_blank(line)
         if run == 30:
             break
@@ -178,7 +177,7 @@ def _top(data: bytes, separator: str, shape: _Shape) -> tuple[list[str], list[in
 
 
 def _is_blank(line: str) -> bool:
-    return not line.strip(" \t,;|")
+    return not line.strip(' \t,;|"')
 
 
 def _start_of_body(lines: list[str], fits: list[bool]) -> int:
@@ -225,10 +224,12 @@ def _header_line(lines: list[str], fits: list[bool], separator: str, shape: _Sha
     for i in [i for i, line in enumerate(lines) if not fits[i] and not _is_blank(line)][-12:]:
         cells = _header_cells(lines[i], separator, shape)
         named = [cell for cell in cells or [] if kind_of(cell) is not Kind.MISSING or cell.isalpha()]
-        if cells and named and not cells[0].endswith(":") and not lines[i].lower().startswith(("sep=", "```")):
+        is_remark = cells and (cells[0].endswith(":") or (len(cells) == 1 and ": " in cells[0]))
+        if cells and named and not is_remark and not lines[i].lower().startswith(("sep=", "```")):
             full = 2 * len(named) >= min(len(cells), len(shape.valued) + 1)
             worded = not any(kind_of(cell) is Kind.MOMENT for cell in cells)
-            if worded and (full or _meaning(cells) == 2):
+            # Under rows of data, a line of text is a fault in them unless it has the words of a header.
+            if worded and (full or _meaning(cells) == 2) and (_meaning(cells) or sum(fits[:i]) < 2):
                 naming = not any(map(is_unit, cells))
                 ranked.append((_meaning(cells) == 2, naming, len(cells) == shape.width, _meaning(cells), len(named), i))
     # A header that comes again further down belongs to a second export pasted under the first.

@@ -1,5 +1,6 @@
 """Chosen columns to speeds in m/s, directions in degrees and temperatures in degrees Celsius."""
 
+import logging
 import re
 from dataclasses import dataclass
 
@@ -94,8 +95,8 @@ def speeds(measure: Measure, unit: Unit, notes: Notes) -> Values:
     values[marked | impossible] = np.nan
     valid = int(np.isfinite(values).sum())
     if marked.any():
-        notes.counts["sentinels"] += int(marked.sum())
-        notes.say(f"Read {plural(marked.sum(), 'sentinel')} in {label} as missing, {measure.place(marked)}.")
+        text = f"Read {plural(marked.sum(), 'sentinel')} in {label} as missing, {measure.place(marked)}."
+        notes.count("sentinels", marked.sum(), text, logging.INFO)
     if count := int(numbers.unreadable.sum()):
         notes.count(
             "unreadable",

@@ -7,12 +7,20 @@ from dataclasses import dataclass, field
 log = logging.getLogger("wsf.data")
 
 
+_TOLD = 3  # times that one kind of fault is described, however many files have it
+
+
 @dataclass
 class Notes:
-    """Choices, warnings and counts of faults. They are held back until the end, so that a refusal stands alone."""
+    """Choices, warnings and counts of faults. They are held back until the end, so that a refusal stands alone.
+
+    `file` names the file being read, while there are several.
+    """
 
     levels: dict[str, int] = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)
+    file: str = ""
+    _told: Counter[str] = field(default_factory=Counter)
 
     def say(self, text: str) -> None:
         """Note a choice."""
@@ -22,10 +30,14 @@ class Notes:
         """Note something that may be wrong."""
         self.levels[text] = logging.WARNING
 
-    def count(self, fault: str, number: int, text: str) -> None:
-        """Warn of `number` cases of a fault, and add them to its count."""
+    def count(self, fault: str, number: int, text: str, level: int = logging.WARNING) -> None:
+        """Report `number` cases of a fault, and add them to its count."""
         self.counts[fault] += int(number)
-        self.warn(text)
+        self._told[fault] += 1
+        if self._told[fault] > _TOLD:
+            self.say("There are more faults of these kinds. `wsf inspect` counts them all.")
+        else:
+            self.levels[f"{self.file}: {text}" if self.file else text] = level
 
     def emit(self) -> None:
         """Log every note."""

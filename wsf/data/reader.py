@@ -1,5 +1,6 @@
 """The one reader behind every command."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from wsf.data.clocks import moment
 from wsf.data.grid import onto_grid, without_strays
 from wsf.data.joining import Joined, Track, join
+from wsf.data.measures import Values
 from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import ReadOptions
 from wsf.data.records import OWN_NAMES, Choices, Records, extract
@@ -73,7 +75,8 @@ def read_with_account(source: Source, options: ReadOptions) -> Reading:
     clean = sources[0] if len(sources) == 1 and isinstance(sources[0], pd.DataFrame) and _is_clean(sources[0]) else None
     if clean is not None and not options.extra_columns:
         options = replace(options, extra_columns=tuple(name for name in clean.columns if name not in OWN_NAMES))
-    parts = [part for each in sources for part in _records(each, options, notes)]
+    parts = [part for each in sources for part in _records(each, options, notes, several=len(sources) > 1)]
+    notes.file = ""
     _check_same_sensor(parts, notes)
     joined = join(parts, options, notes)
     tracks = [without_strays(track, notes, thinned=clean is not None) for track in joined.tracks]
@@ -119,13 +122,14 @@ def _is_clean(frame: pd.DataFrame) -> bool:
     return numeric and frame.dtypes["time"].kind == "M"
 
 
-def _records(source: OneSource, options: ReadOptions, notes: Notes) -> list[Records]:
+def _records(source: OneSource, options: ReadOptions, notes: Notes, several: bool) -> list[Records]:
     """Read every part of one source, passing over the sheets and archive members that hold something else."""
     found: list[Records] = []
     passed: dict[str, NotWindData] = {}
     if isinstance(source, str) and source in SAMPLES:
         options = replace(options, unit=options.unit or "m/s")
     for part in parts_of(source, options, notes):
+        notes.file = part.label if several or part.optional else ""
         try:
             with about(part.label):
                 found.append(extract(part.open(), options, notes))
@@ -154,14 +158,14 @@ def _check_same_sensor(parts: list[Records], notes: Notes) -> None:
         notes.warn(f"The files name their speeds differently, and are joined all the same: {listing(labels)}.")
 
 
-def _note_choices(parts: list[Records], speeds: np.ndarray, notes: Notes) -> None:
+def _note_choices(parts: list[Records], speeds: Values, notes: Notes) -> None:
     first = parts[0].choices
     if not len(speeds):
         with about(parts[0].label):
             raise WsfError(f"The column {quote(first.speed_column)} has no usable speed. Give another --speed-column.")
     chosen = Notes()
     for choices in (part.choices for part in parts):
-        roles = {
+        roles: dict[str, Sequence[str | None]] = {
             "speed": [choices.speed_column],
             "time": choices.time_columns,
             "site": [choices.site_column],

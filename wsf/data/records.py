@@ -196,7 +196,7 @@ def _refuse_second_header(others: pd.DataFrame, time: Column, speed: Column) -> 
 def _undated_rows(cells: pd.DataFrame, time: TimeColumns, notes: Notes) -> pd.DataFrame:
     if "counter" in time.parts:
         return cells[np.isfinite(to_numbers(cells[time.parts["counter"].position]).values)]
-    cells = cells[cells.apply(lambda column: column.notna() & ~column.str.isspace().fillna(False)).any(axis=1)]
+    cells = cells[cells.replace(r"^\s+$", None, regex=True).notna().any(axis=1)]
     end = len(cells)
     while end and any(kind_of(cell) is Kind.TEXT for cell in _under_numbers(cells.iloc[end - 1], cells.iloc[0])):
         end -= 1  # a footer

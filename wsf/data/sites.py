@@ -1,12 +1,15 @@
 """Which site each row belongs to."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wsf.data import words
 from wsf.data.cells import Kind, as_text, distinct
+from wsf.data.notes import Notes, listing, quote
 from wsf.data.table import Column, Table
 from wsf.data.writing import unguard
 
@@ -48,11 +51,25 @@ def site_names(cells: pd.Series, from_text: bool) -> pd.Categorical:
         cells = cells.map("{:.0f}".format, na_action="ignore")
     if from_text:
         codes, texts = distinct(as_text(cells))
-        texts = [unguard(text) for text in texts]
+        texts = [unicodedata.normalize("NFC", unguard(text)) for text in texts]
     else:
         numbers, labels = pd.factorize(cells.astype("string").fillna(""))
         codes, texts = numbers.astype(np.int32), list(labels)
     return pd.Categorical([text or None for text in texts]).take(codes)
+
+
+def respelt(names: list[str], codes: NDArray[np.int32], times: NDArray[np.int64], notes: Notes) -> NDArray[np.int32]:
+    """Give one code to spellings of a name, such as "JFK" and "jfk.", unless they both have rows for some time."""
+    spellings: dict[str, list[int]] = {}
+    for code, name in enumerate(names):
+        spellings.setdefault(" ".join(words.fold(name).rstrip(".").split()), []).append(code)
+    for group in (group for group in spellings.values() if len(group) > 1):
+        rows = [times[codes == code] for code in group]
+        if sum(len(np.unique(each)) for each in rows) == len(np.unique(np.concatenate(rows))):
+            usual = group[int(np.argmax([len(each) for each in rows]))]
+            codes = np.where(np.isin(codes, group), usual, codes).astype(np.int32)
+            notes.say(f"Read {listing([names[code] for code in group])} as one site, {quote(names[usual])}.")
+    return codes
 
 
 def site_in_preamble(table: Table) -> str | None:

@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from wsf.data.cells import as_text, distinct, to_numbers
-from wsf.data.dates import DAY, HOUR, MINUTE, NO_DAY, ORDERS, Clock, Days, parse_clock, parse_date, parse_moment
+from wsf.data.dates import DAY, HOUR, MINUTE, MONTHS, NO_DAY, ORDERS, Clock, Days, parse_clock, parse_date, parse_moment
 from wsf.data.time_columns import COUNTS
+from wsf.data.words import key
 from wsf.errors import WsfError
 
 Times = NDArray[np.int64]  # microseconds since 1970
@@ -39,7 +40,7 @@ class Stamps:
     def wall_times(self, order: str) -> Times:
         """Return the times as the rows write them, `NO_TIME` where a row has none."""
         days = self.dates[:, ORDERS.index(order)][self.codes]
-        times = days * DAY + np.nan_to_num(self.clock).astype(np.int64)
+        times: Times = days * DAY + np.nan_to_num(self.clock).astype(np.int64)
         times[(days == NO_DAY) | np.isnan(self.clock)] = NO_TIME
         return times
 
@@ -51,7 +52,7 @@ def parse_stamps(parts: dict[str, pd.Series]) -> Stamps:
         stamps = _moments(parts["date"])
     else:
         stamps = _counted(parts[count], count) if count else _calendar(parts)
-    if ("clock" in parts or "hour" in parts) and not np.nan_to_num(stamps.clock).any():
+    if ("clock" in parts or "hour" in parts) and (stamps.clock > 0).sum() <= len(stamps.clock) / 10:
         clock, offset = _clocks(as_text(parts["clock"])) if "clock" in parts else (_hours(parts), stamps.offset)
         if "half" in parts:
             afternoon = pc.equal(pc.utf8_lower(as_text(parts["half"])), "pm").to_numpy(zero_copy_only=False)
@@ -76,6 +77,21 @@ def settle_order(stamps: list[Stamps]) -> str | None:
     if links[best] > 2 * links[second] and (within_days or links[best] > 11 or links[best] < len(dates) - 1):
         return ORDERS[best]
     return ORDERS[best] if readable[best] > readable[second] else None
+
+
+def has_swapped_dates(times: Times) -> bool:
+    """Whether the rows jump to and fro between days that would follow each other with day and month swapped.
+
+    A spreadsheet set to the other order does that: it turns round every date whose day is 12 or less.
+    """
+    days = times // DAY
+    days = days[np.diff(days, prepend=NO_DAY) != 0]
+    moves = np.diff(days)
+    if not 5 < len(days) < len(times) / 2 or min((moves < 0).sum(), (moves > 0).sum()) == 0:
+        return False
+    dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
+    turned = (dates.day[1:] == dates.day[:-1]) & (dates.day[1:] <= 12) & (np.abs(np.diff(dates.month)) == 1)
+    return bool(turned.sum() >= max(5, len(moves) / 5))
 
 
 def ambiguous_order(stamps: Stamps) -> WsfError:
@@ -145,9 +161,10 @@ def _by_row(clocks: list[Clock | None], codes: NDArray[np.int32]) -> tuple[NDArr
 
 def _from_times(times: Times, in_utc: bool) -> Stamps:
     days, clock = np.divmod(times, DAY)
-    codes, dates = pd.factorize(np.where(np.abs(days) > 85_000, NO_DAY, days))
+    known = np.abs(days) < 85_000  # within 230 years of 1970
+    codes, dates = pd.factorize(np.where(known, days, NO_DAY))
     offset = np.full(len(times), 0.0 if in_utc else np.nan)
-    return Stamps(np.repeat(dates[:, None], 3, axis=1), codes, clock.astype(float), offset)
+    return Stamps(np.repeat(dates[:, None], 3, axis=1), codes, np.where(known, clock, np.nan), offset)
 
 
 def _counted(column: pd.Series, part: str) -> Stamps:
@@ -168,11 +185,17 @@ def _whole(column: pd.Series, low: int, high: int) -> NDArray[np.float64]:
     return np.where((numbers >= low) & (numbers <= high) & (numbers % 1 == 0), numbers, np.nan)
 
 
+def _months(column: pd.Series) -> NDArray[np.float64]:
+    codes, texts = distinct(as_text(column))
+    named = np.array([MONTHS.get(key(text[:20]), np.nan) for text in texts], dtype=float)[codes]
+    return np.where(np.isnan(named), _whole(column, 1, 12), named)
+
+
 def _calendar(parts: dict[str, pd.Series]) -> Stamps:
     year = _whole(parts["year"], 0, 2200)
     year = np.where(year < 100, year + np.where(year >= 69, 1900, 2000), year)
     by_month = "month" in parts
-    month = _whole(parts["month"], 1, 12) if by_month else 1
+    month = _months(parts["month"]) if by_month else 1
     day = _whole(parts["day" if by_month else "day of year"], 1, 366)
     months = (year - 1970) * 12 + month - 1
     known = ~np.isnan(months + day) & (year >= 1800)
@@ -183,7 +206,7 @@ def _calendar(parts: dict[str, pd.Series]) -> Stamps:
 
 
 def _hours(parts: dict[str, pd.Series]) -> NDArray[np.float64]:
-    """Read hours from 0 to 24, whole or not; HHMM and HHMMSS as one number; or a fraction of a day."""
+    """Read hours from 0 to 24, whole or not; HHMM, HH.MM and HHMMSS as one number; or a fraction of a day."""
     hours = to_numbers(parts["hour"]).values
     hours[hours < 0] = np.nan
     known = hours[~np.isnan(hours)]
@@ -194,6 +217,8 @@ def _hours(parts: dict[str, pd.Series]) -> NDArray[np.float64]:
         hours = np.where((minutes < 60) & (seconds < 60), packed // 10_000 + minutes / 60 + seconds / 3600, np.nan)
     elif top <= 1 and (known % 1).any() and not np.allclose(known * 60, np.round(known * 60), atol=0.02):
         hours = np.round(hours * 1440) / 60
+    elif (known % 0.25).any() and (known % 1).max() < 0.595:  # 14.30 is half past two
+        hours = hours // 1 + np.round(hours % 1 * 100) / 60
     elif (known % 1).any():
         hours = np.round(hours * 60) / 60
     seconds = np.round(np.where(hours < 25, hours, np.nan) * 3600)

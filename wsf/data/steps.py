@@ -29,6 +29,9 @@ class Phase:
 def infer_step(intervals: Times) -> int:
     """Return the step, in microseconds, from the positive `intervals` between stamps: gaps and strays are outvoted."""
     step, share = _commonest(intervals)
+    unit = int(np.gcd.reduce(intervals))
+    if share < 0.5 and unit % MINUTE == 0 and (unit >= 5 * MINUTE or (intervals == unit).mean() >= share / 2):
+        return unit  # most rows are missing, but those that are left lie on one grid
     if share < 0.9:  # a clock that jitters by seconds hides the step
         tick = _tick(int(np.median(intervals)))
         rounded = (intervals + tick // 2) // tick * tick

@@ -96,7 +96,7 @@ def frame_table(data: pd.DataFrame | pd.Series) -> Table:
     for level, name in enumerate(frame.index.names):
         index = frame.index.get_level_values(level)
         if (name is not None or index.dtype.kind not in "iuf") and _name(name) not in dict(named):
-            named.append((_name(name), index.to_series()))
+            named.append((_name(name) or "index", index.to_series()))
     series = [_plain(column) for _, column in named]
     rows = np.union1d(np.arange(min(len(frame), SAMPLE_ROWS)), np.linspace(0, len(frame) - 1, SAMPLE_ROWS).astype(int))
     columns = [Column(i, name, _sample(series[i].iloc[rows])) for i, (name, _) in enumerate(named)]
@@ -127,7 +127,7 @@ def _plain(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.astype(object).infer_objects()
     if column.dtype.kind == "m":  # a time of day
-        return (column + pd.Timestamp(0)).dt.strftime("%H:%M:%S")
+        return pd.Series((pd.TimedeltaIndex(column) + pd.Timestamp(0)).strftime("%H:%M:%S"))
     return column
 
 

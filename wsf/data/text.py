@@ -1,5 +1,6 @@
 """Delimited text to a table."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
@@ -16,11 +17,18 @@ from wsf.data.notes import Notes, plural, quote
 from wsf.data.table import Column, NotWindData, Table
 from wsf.errors import WsfError
 
+_BLANK = b" \t\n,;"
+
 
 def text_table(data: bytes, notes: Notes, separator: str | None = None) -> Table:
     """Return the table in UTF-8 `data`, as `decoding.to_utf8` leaves it."""
     if not data or data.isspace():
         raise NotWindData("It is empty.")
+    # Spreadsheets save up to a million empty rows, and quote each line of a file that they could not split.
+    if not data[-100:].strip(_BLANK):
+        data = data[: data.find(b"\n", len(data.rstrip(_BLANK))) + 1 or None]
+    if all(re.fullmatch(rb'"[^"]*[,;\t][^"]*"', line) for line in data[:4096].split(b"\n")[:-1] or [b""]):
+        data = data.replace(b'"', b"")
     layout = find_layout(data, separator)
     limits.check_columns(len(layout.names))
     columns = [

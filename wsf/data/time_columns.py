@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from wsf.data import words
 from wsf.data.cells import Kind
-from wsf.data.dates import parse_moment
+from wsf.data.dates import MONTHS, parse_moment
 from wsf.data.notes import quote
 from wsf.data.table import Column, Table
 from wsf.errors import WsfError
@@ -52,7 +52,9 @@ def choose_time(table: Table, wanted: str | None) -> TimeColumns:
         return TimeColumns()
     whole = "," not in wanted or any(column.key == words.key(wanted) for column in table.columns)
     columns = [table.find(name.strip(), "--time-column") for name in ([wanted] if whole else wanted.split(","))]
-    if len(columns) == 1:  # a date, which may have its time of day beside it
+    if len(columns) == 1 and columns[0].kind is Kind.CLOCK:  # a time of day, whose date is elsewhere
+        columns += [column for column in table.columns if column.kind is not Kind.CLOCK and _holds_date(column)]
+    elif len(columns) == 1:  # a date, which may have its time of day beside it
         beside = table.columns[columns[0].position + 1 :][:2]
         columns += [column for column in beside if column.kind is Kind.CLOCK or _is_half_day(column)]
     parts = _dated(columns, named=True)
@@ -65,12 +67,13 @@ def choose_time(table: Table, wanted: str | None) -> TimeColumns:
 
 def _dated(columns: list[Column], named: bool) -> dict[str, Column]:
     fields = _fields(columns)
-    dates = [(part, column) for column in columns if (part := _date_part(column, named))]
+    dates = [(part, column) for column in columns if column.name != "site" and (part := _date_part(column, named))]
     dates.sort(key=lambda pair: _rank(pair[1]), reverse=True)
     clock = _time_of_day(columns, fields, dates[0][1] if dates else None, named)
-    calendar = {part: fields[part] for part in ("year", "month", "day") if part in fields}
+    calendar: dict[str, Column] = {part: fields[part] for part in ("year", "month", "day") if part in fields}
     if len(calendar) < 3:
-        day = fields.get("day of year") or (fields.get("day") if "month" not in fields else None)
+        has_month = any(re.fullmatch(words.TIME_PARTS["month"], column.key) for column in columns)
+        day = fields.get("day of year") or (None if has_month else fields.get("day"))
         calendar = {"year": fields["year"], "day of year": day} if day and "year" in fields else {}
     if dates and (not calendar or _rank(dates[0][1])[0]):
         part, column = dates[0]
@@ -88,6 +91,8 @@ def _date_part(column: Column, named: bool) -> str | None:
     valid = sum(parse_moment(cell.removesuffix(".0")) is not None for cell in compact)
     if valid > 0.8 * len(column.filled) and (says_time or column.position < 3):
         return "date"
+    if len(column.filled) > 5 and all(re.fullmatch(r"\d\d[01]\d\d\d[0-2]\d[0-5]\d", cell) for cell in column.filled):
+        return None  # YYMMDDhhmm or DDMMYYhhmm, which would pass for Unix seconds
     numbers = _numbers(column)
     for part, (low, high, _, _) in COUNTS.items():
         if sum(low <= number <= high for number in numbers) > 0.8 * len(numbers) and not _is_duration(column):
@@ -124,9 +129,11 @@ def _rank(column: Column) -> tuple[bool, ...]:
 
 
 def _has_time_of_day(part: str, column: Column) -> bool:
-    if part != "date":
-        return part.startswith("Unix") or any(number % 1 for number in _numbers(column))
-    return any((moment := parse_moment(cell.removesuffix(".0"))) and moment[1].time for cell in column.filled)
+    if part == "date":
+        timed = [bool((moment := parse_moment(cell.removesuffix(".0"))) and moment[1].time) for cell in column.filled]
+    else:
+        timed = [part.startswith("Unix") or number % 1 > 0 for number in _numbers(column)]
+    return sum(timed) > len(timed) / 10
 
 
 def _fields(columns: list[Column]) -> dict[str, Column]:
@@ -134,7 +141,7 @@ def _fields(columns: list[Column]) -> dict[str, Column]:
     for column in columns:
         name = words.key(re.sub(r"[(\[].*|[ _](?:utc|gmt|lst|local)$", "", column.name, flags=re.IGNORECASE))
         for part, pattern in words.TIME_PARTS.items():
-            if re.fullmatch(pattern, name) and column.kind is Kind.NUMBER:
+            if re.fullmatch(pattern, name) and (column.kind is Kind.NUMBER or _names_months(column)):
                 # "MM" is the month before the hour and the minute after it, whatever its case.
                 fields.setdefault("minute" if name == "mm" and {"hour", "month"} <= fields.keys() else part, column)
     # "Min" away from the hour is a minimum.
@@ -181,7 +188,7 @@ def _unnamed_hour(columns: list[Column], date: Column) -> dict[str, Column]:
 
 def _unnamed_fields(columns: list[Column]) -> dict[str, Column]:
     """Recognise year, month, day and hour by their values, at the start of a table without a header."""
-    parts = {}
+    parts: dict[str, Column] = {}
     ranges = {"year": (1900, 2100), "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
     for (part, (low, high)), column in zip(ranges.items(), columns[:-1], strict=False):
         numbers = _numbers(column)
@@ -191,6 +198,15 @@ def _unnamed_fields(columns: list[Column]) -> dict[str, Column]:
             break  # the rows are hours apart
         parts[part] = column
     return parts if len(parts) >= 4 else {}
+
+
+def _holds_date(column: Column) -> bool:
+    calendar = "|".join(words.TIME_PARTS[part] for part in ("year", "month", "day"))
+    return bool(_date_part(column, named=False) or re.fullmatch(calendar, column.key))
+
+
+def _names_months(column: Column) -> bool:
+    return column.kind is Kind.TEXT and all(words.key(cell) in MONTHS for cell in column.filled)
 
 
 def _is_half_day(column: Column) -> bool:

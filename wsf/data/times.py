@@ -30,6 +30,8 @@ def parse_duration(text: str | timedelta | np.timedelta64) -> pd.Timedelta:
         words = str(text).strip().lower()
         words = f"1{words}" if words in _SECONDS else words  # as pandas spells a frequency: "h"
         terms = re.findall(_TERM, words)
+        if str(text).strip().endswith("M"):  # months or minutes
+            raise mistake
         if not re.fullmatch(f"(?:{_TERM})+", words) or any(unit not in _SECONDS for _, unit in terms):
             raise mistake
         try:

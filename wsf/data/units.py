@@ -33,9 +33,9 @@ _SPEEDS = {
     METRES_PER_SECOND: rf"(?:m|met(?:er|re|ro)s?){_PER}{_SECOND}|m[ ._]?s(?:{_INVERSE})?|mps|\u043c/\u0441|米/秒",
 }
 _SCALE = r"(?:(?P<scale>0[.,]0?1|1/10|tenths?(?: of)?(?: an?)?)[ _*x]*)?"
-_SPEED = re.compile(
-    rf"(?<![a-z]){_SCALE}(?:" + "|".join(f"(?P<u{i}>{p})" for i, p in enumerate(_SPEEDS.values())) + r")(?![a-z])"
-)
+_START = r"(?:(?<![a-z])|(?=km?ph|km/?h|mph|knots|kts))"  # these cannot be the end of another word
+_CHOICES = "|".join(f"(?P<u{i}>{pattern})" for i, pattern in enumerate(_SPEEDS.values()))
+_SPEED = re.compile(rf"{_START}{_SCALE}(?:{_CHOICES})(?P<tenths> ?[*x/] ?10(?![\d.]| ?m))?(?![a-z])")
 _BEAUFORT = re.compile(r"(?<![a-z])(?:bft|beaufort)(?![a-z])")
 _DEGREES = r"(?:°|deg(?:rees?)?|grad(?:en)?)[ _.]?"
 
@@ -96,7 +96,7 @@ def temperature_unit_in(text: str) -> Unit | None:
 
 def _unit(found: re.Match[str]) -> Unit:
     unit = next(unit for i, unit in enumerate(_SPEEDS) if found[f"u{i}"])
-    if not found["scale"]:
+    if not found["scale"] and not found["tenths"]:
         return unit
-    scale = 0.01 if found["scale"].endswith("01") else 0.1
+    scale = 0.01 if (found["scale"] or "").endswith("01") else 0.1
     return Unit(f"{scale} {unit.name}", scale * unit.factor)

@@ -14,7 +14,7 @@ _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ı": "i", "ł": "l", "−": "-
 @lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """Return `text` in lower case and without accents."""
-    letters = unicodedata.normalize("NFKD", text.replace("º", "°").replace("˚", "°").casefold()).translate(_LETTERS)
+    letters = unicodedata.normalize("NFKD", text.replace("º", "°").replace("˚", "°")).casefold().translate(_LETTERS)
     return unicodedata.normalize("NFC", "".join(letter for letter in letters if not unicodedata.combining(letter)))
 
 
@@ -40,7 +40,7 @@ def _any(whole: str, parts: str = "") -> re.Pattern[str]:
 
 
 WIND_SPEED = _any(
-    "ws w_spd wsp wdsp spd wv ff sknt wg vv wind_sp wind_v v_wind vwind anem anemo anemometer",
+    "ws w_spd wspm? wdsp spd wv ff sknt wg vv wind_sp wind_v v_wind vwind anem anemo anemometer",
     r"wi?nd_spe?e?d wind_vel windgeschw windsnelheid vindhast vindstyrke middelvind tuulen_nopeus ruzgar_hiz "
     r"(?:vel|vitesse|velocidade?|velocita)\b.*\b(?:vi?ento?) vi?ento\svel predkosc_wiatru rychlost_vetru "
     r"скорость_ветра 风速 風速 풍속",
@@ -57,7 +57,7 @@ OTHER_STATISTIC = _any(
 NOT_HORIZONTAL_WIND = _any(
     "rotor rtr gen generator rpm fan shaft gear gearbox pump motor yaw pitch blade tip drive ship vessel current "
     "water wave sound sonic_temp vertical vert eastward northward zonal meridional component chill run shear veer "
-    "power pwr kw mw_h energy pressure density cut_in cut_out rated limit setpoint threshold height unit units "
+    "power pwr k_wh? m_wh energy pressure density cut_in cut_out rated limit setpoint threshold height unit units "
     r"[uz]_wind wind_[uz] [xyz]_wind wind_[xy] ws_[uz] wind_speed_[uxyz]",
     "windchill drehzahl leistung",
 )
@@ -69,7 +69,7 @@ DIRECTION = _any(
 )
 NOT_WIND_DIRECTION = _any("rel relative nac nacelle yaw wave swell current misalignment offset sin cos radiation")
 TEMPERATURE = _any(
-    "temp tmp tmp[cf] temp[cf] etmp atmp tair air_t[cf]? ta t aussen", "temperat lampotila 温度 气温 気温 температура"
+    "temp tmp tmp[cf] temp[cf] etmp atmp tair air_t[cf]? aussen", "temperat lampotila 温度 气温 気温 температура"
 )
 AIR = _any("air amb ambient out outdoor outside ext external dry_bulb aussen[a-z]* luft[a-z]* etmp atmp tair")
 NOT_AIR = _any(
@@ -82,12 +82,12 @@ TIME = _any(
     "stamp datetime datum zeitpunkt zeitstempel uhrzeit horodat 时间 時間 日期 日時 дата время",
 )
 TIME_PARTS = {
-    "year": r"years?|yr|yy|yyyy|jahr|jaar|annee|ano|anno|ar|vuosi|年",
-    "month": r"month|mo|mon|mm|monat|maand|mois|mes|mese|manad|kuukausi|kk|月",
-    "day": r"day|dy|dd|da|tag|dag|jour|dia|giorno|paiva|pv|日",
+    "year": r"years?|year.*yyyy|yr|yy|yyyy|jahr|jaar|annee|ano|anno|ar|vuosi|年",
+    "month": r"month|mo|mon|mm?|monat|maand|mois|mes|mese|manad|kuukausi|kk|月",
+    "day": r"day|dy|dd?|da|tag|dag|jour|dia|giorno|paiva|pv|日",
     "day of year": r"doy|dayofyear|julianday|jday|yday",
-    "hour": r"hours?|hr|hh|h|hhmm|hrmn|hourminute|hourending|he|stunde|uur|heure|hora|ora|时|時",
-    "minute": r"minutes?|min|mn|mi|minuto|minuut|分",
+    "hour": r"hours?|hr|hh|hh24|h|hhmm|hrmn|hourminute|hourending|he|stunde|uur|heure|hora|ora|时|時",
+    "minute": r"minutes?|min|mn|mi|miformat.*|minuto|minuut|分",
     "second": r"seconds?|sec|ss|sekunde|秒",
 }
 SITE = re.compile(

@@ -38,7 +38,8 @@ def sheet_texts(raw: bytes, sheet: str | None) -> dict[str, bytes]:
 
 
 def _text(rows: Iterable[tuple[object, ...]]) -> bytes:
-    lines, size = [], 0
+    lines: list[str] = []
+    size = 0
     for row in rows:
         line = "\t".join(map(_cell, row)).rstrip("\t")
         size += len(row) + len(line)

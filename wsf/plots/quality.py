@@ -54,7 +54,7 @@ def _draw_series(axes: Axes, rows: pd.DataFrame, site: SiteQuality) -> None:
     if site.spikes:
         peaks = np.array([(date2num(spike.first), spike.value) for spike in site.spikes])
         axes.plot(*peaks.T, "o", color=RED, markerfacecolor="none", label="Spike")
-    name = "" if site.site is None else f"{literal(site.site[:60])}: "
+    name = "" if site.site is None else f"{literal(''.join(filter(str.isprintable, site.site[:60])))}: "
     axes.set_title(f"{name}{site.coverage:.1%} measured, mean {site.mean:.2f} m/s", loc="left", fontsize=10)
     axes.set_ylabel("Wind speed (m/s)")
     axes.margins(x=0.01)
