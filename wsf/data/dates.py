@@ -113,7 +113,7 @@ def parse_moment(text: str) -> tuple[Days, Clock] | None:
     if not 6 <= len(text) <= 70:
         return None
     start, _, end = text.partition(" - ")
-    if ":" in start and parse_moment(start):
+    if end and ":" in start and parse_moment(start):
         return parse_moment(end)
     for day, clock in _splits(text):
         if (days := parse_date(day)) and (time := parse_clock(clock)):
