@@ -10,6 +10,8 @@ ANNEALERS = 5
 # The acceptance probabilities are steered towards this share of the largest variance that they can have.
 VARIANCE_SHARE = 0.99
 TEMPERATURE_STEP = 0.05
+# As shares of the range. They shrink over however many steps there are, so that more steps also explore more.
+FIRST_JUMP, LAST_JUMP = 0.3, 0.02
 
 
 def coupled_annealing(cost: Callable[[Floats], float], low: Floats, high: Floats, steps: int, seed: int) -> Floats:
@@ -28,9 +30,9 @@ def coupled_annealing(cost: Callable[[Floats], float], low: Floats, high: Floats
     places = random.random((ANNEALERS, len(low)))
     energies = costs(places)
     temperature = max(float(energies.std()), 1e-12) / ANNEALERS
-    for step in range(1, steps + 1):
-        # Cauchy jumps that shrink with time, reflected at the walls of the unit box.
-        probes = np.abs((places + random.standard_cauchy(places.shape) / (2 * step) + 1) % 2 - 1)
+    for jump in np.geomspace(FIRST_JUMP, LAST_JUMP, steps):
+        # Cauchy jumps, reflected at the walls of the unit box.
+        probes = np.abs((places + jump * random.standard_cauchy(places.shape) + 1) % 2 - 1)
         probed = costs(probes)
         uphill = np.exp((energies - energies.max()) / temperature)
         uphill /= uphill.sum()
