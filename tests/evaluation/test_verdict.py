@@ -7,11 +7,11 @@ import pytest
 from wsf.evaluation.verdict import verdict
 
 
-def said(*models, coverage=(0.9, 0.9)):
+def said(*models, coverage=(0.9, 0.9), count=5000):
     """The verdict on models given as (name, CRPS skill, p), best first."""
     ranking = pd.DataFrame(models, columns=["model", "crps_skill", "p_persistence"])
     ranking = ranking.assign(lookahead=False, rmse_skill=-0.02, p_best=0.4, coverage90=np.mean(coverage))
-    scores = pd.DataFrame({"model": models[0][0], "coverage90": coverage})
+    scores = pd.DataFrame({"model": models[0][0], "coverage90": coverage, "lead": [1, 2], "n": count})
     return " ".join(verdict(SimpleNamespace(ranking=ranking, scores=scores, cases=[None])))
 
 
@@ -44,3 +44,7 @@ def test_weak_evidence_is_not_oversold(models, words):
 )
 def test_intervals_that_do_not_hold(coverage, words):
     assert words in said(("ar", 0.1, 0.001), HELD, coverage=coverage)
+
+
+def test_a_short_test_does_not_condemn_the_intervals():
+    assert "may be chance" in said(("ar", 0.1, 0.001), HELD, coverage=(0.82, 0.82), count=40)

@@ -141,9 +141,13 @@ def _significance(p: float, tried: int) -> str:
 def _intervals(comparison: Comparison, best: "pd.Series[float]") -> str:
     low, high = COVERAGE_BAND
     share, whose = best["coverage90"], f"The 90% intervals of {best['model']}"
+    own = comparison.scores[comparison.scores["model"] == best["model"]]
+    independent = (own["n"] / own["lead"]).mean()
+    if not low <= share <= high and abs(share - 0.9) < 2 * np.sqrt(0.9 * 0.1 / independent):
+        return f"{whose} covered {share:.1%} of the measurements, which may be chance in so short a test."
     if not low <= share <= high:
         return f"{whose} are too {'narrow' if share < low else 'wide'}: they covered {share:.1%} of the measurements."
-    each = comparison.scores.loc[comparison.scores["model"] == best["model"], "coverage90"].dropna()
+    each = own["coverage90"].dropna()
     if each.between(low, high).all():
         return f"{whose} hold: they covered {share:.1%} of the measurements."
     by = "lead and site" if len(comparison.cases) > 1 else "lead"

@@ -56,7 +56,8 @@ def _draw_fan(axes: Axes, table: pd.DataFrame) -> None:
             axes.fill_between(times, table[lower], table[upper], color=colour, linewidth=0, label=label)
     axes.plot(times, table["mean"], color=BLUE, linewidth=1.6, marker="o" if single else "", label="mean")
     if "observed" in table and table["observed"].notna().any():
-        axes.plot(times, table["observed"], ".", color=RED, markersize=5 if len(table) < 80 else 3, label="observed")
+        size = 5 if len(table) < 80 else 3
+        axes.plot(times, table["observed"], ".", color=RED, markersize=size, clip_on=False, label="observed")
 
 
 def _finish(figure: Figure, axes: Axes, table: pd.DataFrame) -> None:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from wsf.distribution import LEVELS, Floats, pdf
+from wsf.distribution import LEVELS, Floats, cdf
 from wsf.plots.style import BLUE, GREY, INK, RED, literal, new_axes
 
 COLOURS = (BLUE, "#e08214", "#1b9e77", "#b2358c", "#6a51a3", "#8c6d1f", "#2bb0d6", RED)
@@ -74,7 +74,10 @@ def density_chart(quantiles: Mapping[str, Floats], pens: Pens, observed: float) 
     low, high = min(q[0] for q in quantiles.values()), max(q[-1] for q in quantiles.values())
     margin = 0.1 * (high - low) + 0.1
     speeds = np.linspace(max(low - margin, 0), high + margin, 300)
-    _draw(axes, pd.DataFrame({model: pdf(q, speeds) for model, q in quantiles.items()}, speeds), pens, width=1.2)
+    # Averaging over a short span keeps the point masses of whole-number speeds from dwarfing the rest.
+    half = (speeds[-1] - speeds[0]) / 30
+    density = {model: (cdf(q, speeds + half) - cdf(q, speeds - half)) / (2 * half) for model, q in quantiles.items()}
+    _draw(axes, pd.DataFrame(density, speeds), pens)
     axes.axvline(observed, color=INK, linewidth=1.2, linestyle=":")
     axes.set(xlabel="Wind speed (m/s)", ylabel="Density (per m/s)", ylim=(0, None))
     return figure

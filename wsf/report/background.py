@@ -14,6 +14,7 @@ from wsf.plots.scores import Pens, line_chart
 from wsf.report.blocks import Section, Table, picture
 
 DECOMPOSITIONS_DRAWN = 3
+SITES_SIDE_BY_SIDE = 6
 
 
 def components(comparison: Comparison) -> Section | None:
@@ -66,8 +67,8 @@ def training(comparison: Comparison, pens: Pens) -> Section:
 def data(comparison: Comparison) -> Section:
     facts = pd.DataFrame([_facts(case.series, len(case.origins)) for case in comparison.cases]).fillna("-")
     names = [case.name for case in comparison.cases]
-    if len(names) == 1:
-        cells = facts.T.reset_index().set_axis(["Record", "Value"], axis=1)
+    if len(names) <= SITES_SIDE_BY_SIDE:
+        cells = facts.T.reset_index().set_axis(["Record", *(names if len(names) > 1 else ["Value"])], axis=1)
     else:
         cells = facts
         cells.insert(0, "Site", names)

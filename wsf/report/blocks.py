@@ -43,7 +43,7 @@ def picture(figure: Figure, caption: str, models: list[str] | None = None, wide:
         # Fixed margins line the charts up, and spare the extra drawing that a computed layout takes.
         figure.set_layout_engine(None)
         figure.set_size_inches(5.0, 3.2)
-        figure.subplots_adjust(left=0.16, right=0.97, top=0.96, bottom=0.24 if figure.legends else 0.15)
+        figure.subplots_adjust(left=0.16, right=0.95, top=0.96, bottom=0.24 if figure.legends else 0.15)
         for legend in figure.legends:
             legend.set_loc("lower center")
     drawing = io.BytesIO()
