@@ -115,7 +115,5 @@ class Forecaster:
 def load(path: Place, *, device: str = "cpu") -> Forecaster:
     """Load a fitted model from a `.wsf` file or a run folder, wherever it was trained."""
     forecaster = Forecaster.__new__(Forecaster)
-    forecaster._model = storage.load(path)
-    for pipeline in forecaster._model.pipelines.values():
-        pipeline.learner.device = choose_device(device)
+    forecaster._model = storage.load(path, choose_device(device))
     return forecaster

@@ -10,10 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import safetensors
 import safetensors.numpy
 
+from wsf.data.series import UNNAMED_SITE, Series
 from wsf.data.times import format_duration, parse_duration
+from wsf.distribution import LEVELS
 from wsf.errors import WsfError
 from wsf.files import replacing
 from wsf.forecaster.config import resolve
@@ -58,7 +61,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
             archive.writestr(name, content, zipfile.ZIP_DEFLATED)
 
 
-def load(path: str | os.PathLike[str]) -> Model:
+def load(path: str | os.PathLike[str], device: str = "cpu") -> Model:
     """Read a `.wsf` file, or the one in a run folder."""
     file = _model_file(Path(path))
     damaged = f"{file} is damaged, or is not a .wsf file"
@@ -73,14 +76,14 @@ def load(path: str | os.PathLike[str]) -> Model:
             members[ARRAYS] = _member(archive, ARRAYS)
             if json.loads(_member(archive, CHECKSUM)) != _digests(members):
                 raise WsfError(f"{file} was altered after it was written: its checksum differs. Export it again.")
-        return _build(manifest, safetensors.numpy.load(members[ARRAYS]))
+        return _build(manifest, safetensors.numpy.load(members[ARRAYS]), device)
     except WsfError:
         raise
     except OSError as error:
         raise WsfError(f"Cannot read {file}: {error.strerror or error}.") from error
-    except (zipfile.BadZipFile, zlib.error, EOFError, safetensors.SafetensorError, RuntimeError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, safetensors.SafetensorError) as error:
         raise WsfError(f"{damaged} ({error}). Copy or export it again.") from error
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
         raise WsfError(f"{damaged}: part of it is missing or malformed. Copy or export it again.") from error
 
 
@@ -113,7 +116,7 @@ def _digests(members: dict[str, bytes]) -> dict[str, str]:
     return {name: hashlib.sha256(members[name]).hexdigest() for name in (MANIFEST, ARRAYS)}
 
 
-def _build(manifest: dict[str, Any], arrays: State) -> Model:
+def _build(manifest: dict[str, Any], arrays: State, device: str) -> Model:
     model = Model(resolve(manifest["config"]))
     model.step, model.reading = parse_duration(manifest["step"]), dict(manifest["reading"])
     states: list[State] = [{} for _ in manifest["pipelines"]]
@@ -123,7 +126,16 @@ def _build(manifest: dict[str, Any], arrays: State) -> Model:
     pipelines = []
     for saved, state in zip(manifest["pipelines"], states, strict=True):
         pipeline = Pipeline(model.config, model.horizon, float(saved["fallback"]), int(saved["trained_until"]))
-        pipeline.state, pipeline.record = state, saved["record"]
+        pipeline.state, pipeline.record, pipeline.learner.device = state, saved["record"], device
         pipelines.append(pipeline)
     model.pipelines = {site: pipelines[place] for site, place in manifest["sites"].items()}
+    _try_out(pipelines[0], model.step)
     return model
+
+
+def _try_out(pipeline: Pipeline, step: pd.Timedelta) -> None:
+    """Make one forecast, so that arrays which do not fit the settings fail now, as a fault of the file."""
+    times = pd.date_range(pd.Timestamp(pipeline.trained_until), periods=pipeline.window, freq=step)
+    block = pipeline.latest(Series(UNNAMED_SITE, times, step, np.full(len(times), pipeline.fallback)))
+    if block.quantiles.shape != (1, pipeline.horizon, len(LEVELS)) or not np.isfinite(block.quantiles).all():
+        raise ValueError("the model gives no forecast")

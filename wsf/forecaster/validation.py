@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from wsf.data.series import Series, spaced
+from wsf.data.series import Series
 from wsf.distribution import Floats
 from wsf.forecaster.config import Config, flatten
 from wsf.forecaster.forecast import block_table
@@ -16,8 +16,6 @@ from wsf.metrics import CRPS, RMSE, Coverage
 from wsf.parts import Settings
 from wsf.training.run import Run
 from wsf.training.task import Task
-
-FIGURES = 3
 
 Scores = dict[str, float | None]
 
@@ -52,7 +50,7 @@ def validation_scores(task: Task, block: Block, observed: Floats, run: Run) -> S
 
 
 def log_summary(run: Run, config: Config, series: Series, block: Block, observed: Floats, scores: Scores) -> None:
-    """Write the hyperparameters with the final scores, and fan charts of a few held-out origins."""
+    """Write the hyperparameters with the final scores, and a fan chart from the middle of the held-out rows."""
     from torch.utils.tensorboard import SummaryWriter
 
     from wsf.plots.fan import fan_chart
@@ -62,8 +60,9 @@ def log_summary(run: Run, config: Config, series: Series, block: Block, observed
     with SummaryWriter(str(run.logs)) as writer:
         final = {f"final/{name}": value for name, value in scores.items() if value is not None}
         writer.add_hparams(plain, final, run_name=".")
-        for step, k in enumerate(spaced(np.arange(len(block.origins)), FIGURES + 2)[1:-1]):
-            table = block_table(series, config.label, Block(*(part[k : k + 1] for part in block)))
-            past = series.rows(max(block.origins[k] - 2 * observed.shape[1], 0), block.origins[k] + 1)
-            history = pd.DataFrame({"time": past.times, "wind_speed": past.speed})
-            writer.add_figure("forecast", fan_chart(table.assign(observed=observed[k]), history), step, close=False)
+        middle = slice(len(observed) // 2, len(observed) // 2 + 1)
+        shown = Block(*(part[middle] for part in block))
+        table = block_table(series, config.label, shown).assign(observed=observed[middle][0])
+        past = series.rows(max(shown.origins[0] - 2 * observed.shape[1], 0), shown.origins[0] + 1)
+        history = pd.DataFrame({"time": past.times, "wind_speed": past.speed})
+        writer.add_figure("forecast", fan_chart(table, history), 0, close=False)

@@ -35,7 +35,7 @@ Ingredient = Literal["wind_direction", "temperature", "volatility", "hour", "dai
 class AutoSettings(Settings):
     members: int = Field(6, ge=2, le=64, description="networks, each validated on other blocks of time")
     hidden: Units = Field(48, description="units in each of a member's two layers")
-    dropout: float = Field(0.1, ge=0, lt=1, description="share of a member's inputs that is dropped in training")
+    dropout: float = Field(0.3, ge=0, lt=1, description="share of a member's inputs that is dropped in training")
     outages: float = Field(0.05, ge=0, lt=1, description="chance that training hides a sensor, to prepare for its loss")
     half_life: float | None = Field(None, gt=0, description="days in which an example's weight halves; null: never")
     without: list[Ingredient] = Field([], description="ingredients to leave out")
@@ -45,7 +45,9 @@ class Auto(Learner[AutoSettings]):
     """Every row trains all members but one, so no season is lost to validation, and every row has a held-out error."""
 
     settings_type = AutoSettings
-    training_type = redefault(FitSettings, max_epochs=40, patience=6, batch_size=256, weight_decay=0.3)
+    training_type = redefault(
+        FitSettings, max_epochs=40, epoch_size=8192, patience=4, learning_rate=1e-3, weight_decay=0.3
+    )
     own_distribution = calibrated = uses_covariates = True
 
     @property
@@ -91,7 +93,7 @@ class Auto(Learner[AutoSettings]):
         examples, held_out = self._examples(period, origins, torch.cat(sensors, dim=1))
         network = self._fresh_network(self.state["sizes"].tolist())
         self._fit_linear(network, examples.take(torch.from_numpy(spaced(np.arange(len(origins)), LINEAR_ORIGINS))))
-        data = EnsembleData(examples, held_out, run.settings.batch_size, run.seed)
+        data = EnsembleData(examples, held_out, run.settings, run.seed)
         return EnsembleTrainee(network, run.settings, run.seed), data
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:

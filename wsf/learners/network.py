@@ -92,7 +92,9 @@ class NetworkLearner(LaggedLearner[N]):
         assert isinstance(run.settings, TrainingSettings)
         per_component = self.settings.targets == "component"
         options: dict[str, Any] = {"scaling": self.settings.scaling, "per_component": per_component, **self.sampling()}
-        data = WindDataModule._for_task(task, run.settings.batch_size, run.seed, **options)
+        data = WindDataModule._for_task(
+            task, run.settings.batch_size, run.seed, epoch_size=run.settings.epoch_size, **options
+        )
         network = self._fresh_network()
         network.scaler.load_state_dict(data.scaler.state_dict())
         overall = self._persistence_rmse(task.train.speed[:, None])

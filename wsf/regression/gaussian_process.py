@@ -92,8 +92,7 @@ def posterior(
 ) -> tuple[Floats, Floats]:
     """Return the mean and variance `(point,)` of the noise-free function at a few hundred `points` at most."""
     process = _process(inputs, targets, fitted, inducing).eval()
-    # The diagonal correction would make GPyTorch factor a row-by-row matrix, which inducing points are there to avoid.
-    with _exact_algebra(), torch.no_grad(), gpytorch.settings.sgpr_diagonal_correction(False):
+    with _exact_algebra(), torch.no_grad():
         function = process(torch.tensor(points))
         return function.mean.numpy(), function.variance.numpy()
 

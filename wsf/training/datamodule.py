@@ -94,11 +94,13 @@ class WindDataModule(pl.LightningDataModule):
         per_component: bool = False,
         steps: int = 1,
         stride: int = 1,
+        epoch_size: int | None = None,
     ) -> None:
         """A training example has targets at its last `steps` positions; an epoch draws one origin in `stride`."""
         super().__init__()
         self._task, self._batch_size, self._seed = task, batch_size, seed
-        self._per_component, self._steps, self._stride = per_component, steps, stride
+        self._per_component, self._steps = per_component, steps
+        self._epoch_size = min(len(task.train.origins) // stride, epoch_size or len(task.train.origins))
         self._validation_origins = task.validation.origins
         if not task.windows.sliced:
             task.windows.keep_all()
@@ -119,8 +121,9 @@ class WindDataModule(pl.LightningDataModule):
         period = self._task.train
         goals = period.goals if self._per_component else period.speed[:, None]
         gather = partial(self._gather, self._spans(goals, self._steps))
-        count = len(period.origins) // self._stride
-        return Shuffled(self._rows(period.origins), count, self._batch_size, gather, self._seed, self.trainer)
+        return Shuffled(
+            self._rows(period.origins), self._epoch_size, self._batch_size, gather, self._seed, self.trainer
+        )
 
     def val_dataloader(self) -> InOrder[Batch]:
         return self._in_order(self._task.validation, self._validation_origins)

@@ -15,7 +15,7 @@ from wsf.training.trainee import Outlook, Trainee
 
 # A few levels fix a median and two spreads as well as all 23 would, at a fraction of the cost.
 TRAINING_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
-EPOCH_ORIGINS, VALIDATION_ORIGINS = 16_384, 6000
+VALIDATION_ORIGINS = 6000
 
 
 class Examples(NamedTuple):
@@ -37,9 +37,9 @@ class Examples(NamedTuple):
 class EnsembleData(pl.LightningDataModule):
     """`held_out` are the rows to validate on, each with its own member."""
 
-    def __init__(self, examples: Examples, held_out: Tensor, batch_size: int, seed: int) -> None:
+    def __init__(self, examples: Examples, held_out: Tensor, settings: FitSettings, seed: int) -> None:
         super().__init__()
-        self.examples, self.held_out, self.batch_size, self.seed = examples, held_out, batch_size, seed
+        self.examples, self.held_out, self.settings, self.seed = examples, held_out, settings, seed
 
     def setup(self, stage: str | None = None) -> None:
         self.device = self.trainer.strategy.root_device if self.trainer else torch.device("cpu")
@@ -47,8 +47,8 @@ class EnsembleData(pl.LightningDataModule):
 
     def train_dataloader(self) -> Shuffled[Examples]:
         rows = torch.arange(len(self.examples.fold), device=self.device)
-        count = min(len(rows), EPOCH_ORIGINS)
-        return Shuffled(rows, count, self.batch_size, self.examples.take, self.seed, self.trainer)
+        count = min(len(rows), self.settings.epoch_size or len(rows))
+        return Shuffled(rows, count, self.settings.batch_size, self.examples.take, self.seed, self.trainer)
 
     def val_dataloader(self) -> InOrder[Examples]:
         rows = self.held_out[:: -(-len(self.held_out) // VALIDATION_ORIGINS)]

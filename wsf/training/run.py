@@ -20,7 +20,8 @@ class SplitSettings(Settings):
 class FitSettings(Settings):
     """How a network is trained."""
 
-    max_epochs: int = Field(100, ge=0, description="most passes over the training rows")
+    max_epochs: int = Field(100, ge=0, description="most epochs")
+    epoch_size: int | None = Field(16_384, ge=1, description="most windows per epoch, drawn afresh; null: all of them")
     patience: int | None = Field(
         10, ge=1, description="epochs without a better validation loss before stopping; null: keep the last epoch"
     )
@@ -64,6 +65,8 @@ def choose_device(name: str) -> str:
     """Return "cpu" or "cuda" for "auto", "cpu" or "cuda"."""
     if name == "cpu":
         return name
+    if name not in ("auto", "cuda"):
+        raise WsfError(f"The device is {name!r}. Choose auto, cpu or cuda.")
     import torch
 
     if torch.cuda.is_available():

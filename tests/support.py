@@ -1,0 +1,85 @@
+"""Small made-up wind data, and settings that make every model quick to fit."""
+
+import numpy as np
+import pandas as pd
+
+import wsf
+from wsf.data.series import split_sites
+from wsf.distribution import COLUMNS
+from wsf.forecaster.config import has_setting, resolve
+from wsf.forecaster.names import FRONTS, LAYERS, LEARNERS, SYSTEMS, parse_name
+from wsf.forecaster.pipeline import Pipeline
+from wsf.training.run import Run
+from wsf.training.task import Task
+
+VALUES = ["mean", *COLUMNS]
+
+MIXED = [
+    "modwt-swlstm-qr",
+    "ewt-swlstm-qr",
+    "wt-ar",
+    "wt-gpr",
+    "vc-ar-gpr",
+    "vc-gru",
+    "modwt-sdae-elm",
+    "gpr-conformal",
+]
+# A part added to the name table joins this list by itself, and so inherits every contract test.
+EVERY_MODEL = [*LEARNERS, *SYSTEMS, *MIXED]
+EVERY_MODEL += [f"{front}-ar" for front in FRONTS if front not in {parse_name(name).front for name in EVERY_MODEL}]
+EVERY_MODEL += [f"ar-{layer}" for layer in LAYERS if layer not in {parse_name(n).uncertainty for n in EVERY_MODEL}]
+
+QUICK = {
+    "training.max_epochs": 2,
+    "learner.pretrain_epochs": 1,
+    "learner.window": 60,
+    "learner.sequence": 8,
+    "front.window": 64,
+    "front.min_windows": 50,
+    "calibration.window": 48,
+    "calibration.every": 6,
+}
+
+
+def wind(rows=700, seed=0, step="1h", start="2021-03-01"):
+    """A speed that reverts to 8 m/s and has a daily cycle, with a direction and a temperature."""
+    random = np.random.default_rng(seed)
+    times = pd.date_range(start, periods=rows, freq=step)
+    day = np.sin(2 * np.pi * (times.hour + times.minute / 60).to_numpy() / 24)
+    anomaly = np.zeros(rows)
+    for row, shock in enumerate(random.normal(size=rows - 1), 1):
+        anomaly[row] = 0.85 * anomaly[row - 1] + shock
+    return pd.DataFrame(
+        {
+            "time": times,
+            "wind_speed": np.maximum(8 + anomaly + day, 0).round(2),
+            "wind_direction": (200 + np.cumsum(random.normal(0, 12, rows))).round() % 360,
+            "temperature": (10 + 4 * day + random.normal(0, 0.4, rows)).round(1),
+        }
+    )
+
+
+def quick(model, **more):
+    """Return dotted settings; in `more`, `learner__hidden` stands for `learner.hidden`."""
+    own = {key: value for key, value in QUICK.items() if has_setting(model, key)}
+    return own | {key.replace("__", "."): value for key, value in more.items()}
+
+
+def fitted(model, data=None, horizon=3, **more):
+    forecaster = wsf.Forecaster(model, horizon, device="cpu", settings=quick(model, **more))
+    return forecaster.fit(wind() if data is None else data)
+
+
+def values(forecast):
+    return forecast.to_frame()[VALUES].to_numpy()
+
+
+def unfitted_learner(model, data=None, horizon=3, **more):
+    """Return a learner with its front fitted, its task (the last fifth held out) and its run."""
+    config = resolve({"model": model, **quick(model, **more)})
+    (series,) = split_sites(wind() if data is None else data)
+    pipeline = Pipeline(config, horizon, 8.0)
+    rows = np.arange(len(series))
+    task = Task.split(pipeline.windows(series), horizon, rows >= 0, rows >= 0.8 * len(rows))
+    task.windows.fit_front(task.train.origins)
+    return pipeline.learner, task, Run(model, config.training)

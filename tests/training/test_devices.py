@@ -1,0 +1,59 @@
+"""Each network's training step on fake tensors of another device, which stand in for a GPU.
+
+Fake tensors hold no values, so any step that would wait for the device fails here too.
+"""
+
+import numpy as np
+import pytest
+import torch
+from support import EVERY_MODEL, unfitted_learner
+from torch._subclasses.fake_tensor import FakeTensorMode
+
+from wsf.forecaster.config import has_setting
+from wsf.nn.stack import PretrainableLayer
+
+NETWORKS = [name for name in EVERY_MODEL if has_setting(name, "training.max_epochs")]
+
+
+def prepared(name):
+    learner, task, run = unfitted_learner(name)
+    learner.state = {"lags": np.arange(1, 10)}
+    module, data = learner.prepare(task, run)
+    data.setup()
+    return module, next(iter(data.train_dataloader()))
+
+
+def elsewhere(tensor, device="meta"):
+    return torch.empty(tensor.shape, dtype=tensor.dtype, device=device)
+
+
+def step_elsewhere(module, batch, left_behind=None):
+    with FakeTensorMode():
+        for prefix, part in module.named_modules():
+            for key, weight in part.named_parameters(recurse=False):
+                device = "cpu" if f"{prefix}.{key}" == left_behind else "meta"
+                setattr(part, key, torch.nn.Parameter(elsewhere(weight, device), weight.requires_grad))
+            for key, buffer in part.named_buffers(recurse=False):
+                setattr(part, key, elsewhere(buffer))
+        loss = module.training_step(type(batch)(*map(elsewhere, batch)))
+        loss.backward()
+        for layer in module.modules():
+            if isinstance(layer, PretrainableLayer):
+                layer.pretraining_loss(elsewhere(layer.visible_bias.expand(-1, 5, -1))).backward()
+    return loss
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_a_training_step_stays_on_its_device(name):
+    module, batch = prepared(name)
+    assert step_elsewhere(module, batch).device.type == "meta"
+    trained = [weight for weight in module.parameters() if weight.requires_grad]
+    assert {weight.grad.device.type for weight in trained} == {"meta"}
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_a_weight_left_on_the_cpu_fails(name):
+    module, batch = prepared(name)
+    planted = next(key for key, weight in module.named_parameters() if weight.requires_grad and weight.numel() > 1)
+    with pytest.raises(RuntimeError, match="(?i)device"):
+        step_elsewhere(module, batch, left_behind=planted)
