@@ -1,0 +1,1 @@
+"""From speed forecasts to power, and on to dispatch."""
