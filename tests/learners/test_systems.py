@@ -69,7 +69,7 @@ def test_fitting_components_together_beats_fitting_each_to_its_own():
 def test_binary_units_train_on_inputs_in_the_unit_interval():
     paper = {"learner__units": "binary", "learner__scaling": "minmax", "learner__pretrain_optimizer": "sgd"}
     assert np.isfinite(values(fitted("wt-dbn-qr", learner__pretrain_rate=0.9, **paper).predict(wind()))).all()
-    with pytest.raises(wsf.WsfError, match="set learner.scaling to minmax"):
+    with pytest.raises(wsf.WsfError, match=r"set learner.scaling to minmax"):
         wsf.Forecaster("dbn", settings={"learner.units": "binary"})
 
 

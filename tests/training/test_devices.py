@@ -55,5 +55,5 @@ def test_a_training_step_stays_on_its_device(name):
 def test_a_weight_left_on_the_cpu_fails(name):
     module, batch = prepared(name)
     planted = next(key for key, weight in module.named_parameters() if weight.requires_grad and weight.numel() > 1)
-    with pytest.raises(RuntimeError, match="(?i)device"):
+    with pytest.raises(RuntimeError, match=r"(?i)device"):
         step_elsewhere(module, batch, left_behind=planted)

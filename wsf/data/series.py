@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wsf.data.runs import Runs
 from wsf.distribution import Floats
 from wsf.errors import WsfError
 
@@ -16,6 +17,9 @@ Rows = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 UNNAMED_SITE = "default"
+SPEED, DIRECTION, TEMPERATURE = "wind_speed", "wind_direction", "temperature"
+# How the names start of the covariates that come from other sites and from weather forecasts.
+NEIGHBOUR, WEATHER = "neighbour/", "weather/"
 
 # A bound on the hold keeps a forecast's dependence on history bounded too.
 HOLD_STEPS = 24
@@ -30,6 +34,7 @@ class Series:
     step: pd.Timedelta
     speed: Floats
     covariates: Mapping[str, Floats] = field(default_factory=dict)
+    weather: Runs | None = None
 
     def __len__(self) -> int:
         return len(self.speed)
@@ -57,7 +62,7 @@ class Series:
     def fingerprint(self) -> str:
         """Return a digest that changes whenever a time or a value does."""
         digest = hashlib.sha256(repr((self.site, self.step.value, sorted(self.covariates))).encode())
-        digest.update(nanoseconds(self.times).tobytes())
+        digest.update(nanoseconds(self.times).tobytes() + (self.weather.fingerprint.encode() if self.weather else b""))
         for values in (self.speed, *(self.covariates[name] for name in sorted(self.covariates))):
             digest.update(np.nan_to_num(values, nan=-np.inf).tobytes())
         return digest.hexdigest()
@@ -90,7 +95,8 @@ def join(sites: Sequence[Series], gap: int) -> Series:
     def joined(columns: Iterable[Floats]) -> Floats:
         return np.concatenate([part for column in columns for part in (column, blank)])[:-gap]
 
-    covariates = {name: joined(site.covariates[name] for site in sites) for name in sites[0].covariates}
+    names = dict.fromkeys(name for site in sites for name in site.covariates)
+    covariates = {name: joined(site.covariates.get(name, site.speed * np.nan) for site in sites) for name in names}
     stamps = pd.DatetimeIndex(times[0].append(times[1:])[:-gap])
     return Series("all sites", stamps, step, joined(site.speed for site in sites), covariates)
 

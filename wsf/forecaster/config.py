@@ -1,6 +1,7 @@
 """Settings from files, flags and keywords, checked against the parts that a model's name calls for."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from datetime import timedelta
@@ -10,7 +11,7 @@ from typing import Any, Literal, cast
 import numpy as np
 import pandas as pd
 import yaml
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from wsf.data import ReadOptions
 from wsf.data.times import format_duration, parse_duration
@@ -25,7 +26,7 @@ from wsf.uncertainty.calibration import CalibrationSettings
 MAX_HORIZON = 2000
 CALIBRATION_WINDOW = 1000
 SECTIONS = ("front", "learner", "uncertainty", "calibration", "training", "sites")
-DATA_KEYS = ("files", *(option.name for option in fields(ReadOptions)))
+DATA_KEYS = ("files", "weather", *(option.name for option in fields(ReadOptions)))
 
 
 class _Top(Settings):
@@ -37,6 +38,18 @@ class _Top(Settings):
 
 class SiteSettings(Settings):
     shared: bool = Field(False, description="fit one model to all sites, not one to each")
+
+
+class SurroundingSettings(SiteSettings):
+    """The `sites` section of a learner that reads more than the speed."""
+
+    neighbours: bool = Field(False, description="use up to 4 best-correlated other sites' recent values as inputs")
+    weather_delay: str = Field("6h", description="how long after its issue time a weather run becomes known")
+
+    @field_validator("weather_delay", mode="before")
+    @classmethod
+    def _is_duration(cls, value: Any) -> str:
+        return "0h" if re.fullmatch(r"0+\s*[a-z]*", str(value)) else format_duration(parse_duration(value))
 
 
 @dataclass(frozen=True)
@@ -72,6 +85,11 @@ class Config:
     def sites(self) -> SiteSettings:
         found = self.sections["sites"]
         return found if isinstance(found, SiteSettings) else SiteSettings()
+
+    @property
+    def surroundings(self) -> SurroundingSettings | None:
+        """None if the learner reads the speed alone."""
+        return self.sites if isinstance(self.sites, SurroundingSettings) else None
 
     def front(self) -> AnyFront:
         """Return an unfitted front."""
@@ -134,7 +152,7 @@ def section_types(model: str) -> dict[str, type[BaseModel]]:
         "uncertainty": LAYERS[layer].load().settings_type if layer else Settings,
         "calibration": Settings if fixed else calibration,
         "training": learner.training_type,
-        "sites": Settings if fixed else SiteSettings,
+        "sites": Settings if fixed else SurroundingSettings if learner.uses_covariates else SiteSettings,
     }
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from wsf.data.series import Series
+from wsf.data.series import NEIGHBOUR, SPEED, WEATHER, Series
 from wsf.errors import WsfError
 from wsf.forecaster.forecast import Forecast, with_recent_past
 from wsf.forecaster.model import Model
@@ -21,7 +21,7 @@ def forecast_latest(model: Model, sites: Sequence[Series], at: pd.Timestamp | No
     forecasts, failures = [], {}
     for series in sites:
         try:
-            forecasts.append(_forecast_site(model, series, at, len(sites) == 1))
+            forecasts.append(_forecast_site(model, series, sites, at))
         except WsfError as error:
             if len(sites) == 1:
                 raise
@@ -33,7 +33,10 @@ def forecast_latest(model: Model, sites: Sequence[Series], at: pd.Timestamp | No
     return Forecast(model.config.label, forecasts)
 
 
-def _forecast_site(model: Model, series: Series, at: pd.Timestamp | None, only_site: bool) -> tuple[Series, Block]:
+def _forecast_site(
+    model: Model, series: Series, sites: Sequence[Series], at: pd.Timestamp | None
+) -> tuple[Series, Block]:
+    only_site = len(sites) == 1
     pipeline = model.pipeline(series.site, only_site)
     where = "" if only_site else f"At {series.site!r}: "
     series = series.rows(0, _origin(series, at, where) + 1)
@@ -60,7 +63,25 @@ def _forecast_site(model: Model, series: Series, at: pd.Timestamp | None, only_s
             )
     elif len(series) < pipeline.window + pipeline.learner.memory:
         log.warning("%sThe history has %d of the %d rows that the model reads.", where, len(series), pipeline.history)
+    if not model.config.lookahead:
+        series = model.surrounded(series.rows(max(len(series) - pipeline.history, 0), None), sites)
+    if silent := _silent_inputs(series, pipeline.record.get("inputs", [SPEED]), model.neighbours.get(series.site, [])):
+        log.warning("%sThe forecast does without %s, which it has no value of at the origin.", where, ", ".join(silent))
     return with_recent_past(series, pipeline.latest(series))
+
+
+def _silent_inputs(series: Series, inputs: Sequence[str], neighbours: Sequence[str]) -> list[str]:
+    """Name the sources that the model was trained with, and that have no value in the last row."""
+    silent = []
+    for name in inputs[1:]:
+        if name not in series.covariates or np.isnan(series.covariates[name][-1]):
+            if name.startswith(WEATHER):
+                silent.append("the weather forecast (--weather)")
+            elif not name.startswith(NEIGHBOUR):
+                silent.append(repr(name))
+            elif name.endswith(SPEED) and (place := int(name.split("/")[1])) < len(neighbours):
+                silent.append(f"the site {neighbours[place]!r}")
+    return list(dict.fromkeys(silent))
 
 
 def _origin(series: Series, at: pd.Timestamp | None, where: str) -> int:

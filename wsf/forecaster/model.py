@@ -14,6 +14,7 @@ from wsf.data.writing import safe_name
 from wsf.errors import WsfError, suggestion
 from wsf.forecaster.config import Config, merge, resolve
 from wsf.forecaster.pipeline import Block, Pipeline
+from wsf.forecaster.surroundings import closest, with_neighbours, with_weather
 from wsf.training.run import Run, choose_device
 from wsf.training.task import check_trainable
 
@@ -26,6 +27,7 @@ class Model:
     Attributes:
         pipelines: By site. With `sites.shared`, every site has the same one.
         failures: Why each site that has no pipeline could not be fitted.
+        neighbours: The sites whose values are each site's inputs.
         reading: The `speed_column` and `unit` of the file that it was trained on, where known.
     """
 
@@ -35,6 +37,7 @@ class Model:
         self.config = config
         self.pipelines: dict[str, Pipeline] = {}
         self.failures: dict[str, str] = {}
+        self.neighbours: dict[str, list[str]] = {}
         self.reading: dict[str, Any] = {}
 
     @property
@@ -68,16 +71,22 @@ class Model:
                 trainable.append(series)
             except WsfError as error:
                 self._fail(series.site, error, len(sites))
+        if config.surroundings and config.surroundings.neighbours:
+            if len(sites) == 1:
+                raise WsfError("sites.neighbours needs a table with several sites. Name its column with --site-column.")
+            self.neighbours = {series.site: closest(series, sites) for series in trainable}
         uncut = {series.site: series for series in whole} if whole and config.lookahead else {}
         with run_folder.opened(folder, config, sites, resume, overwrite, run) as run:
             if config.sites.shared and len(trainable) > 1:
-                shared = self._fit_sites(trainable, uncut, history + self.horizon, run)
+                shared = self._fit_sites(
+                    [self.surrounded(series, sites) for series in trainable], uncut, history + self.horizon, run
+                )
                 self.pipelines = dict.fromkeys((series.site for series in trainable), shared)
             else:
                 for series in trainable:
                     own = run.branch(safe_name(series.site), f"at {series.site}") if len(sites) > 1 else run
                     try:
-                        self.pipelines[series.site] = self._fit_sites([series], uncut, 1, own)
+                        self.pipelines[series.site] = self._fit_sites([self.surrounded(series, sites)], uncut, 1, own)
                     except WsfError as error:
                         self._fail(series.site, error, len(sites))
             if folder:
@@ -102,7 +111,14 @@ class Model:
         """Yield, in chunks, the forecasts of `site` from `origins`: measured rows, in rising order."""
         series = next(series for series in sites if series.site == site)
         self.check_step(series.step)
-        return self.pipeline(site, len(sites) == 1).forecast(series, origins)
+        return self.pipeline(site, len(sites) == 1).forecast(self.surrounded(series, sites), origins)
+
+    def surrounded(self, series: Series, sites: Sequence[Series]) -> Series:
+        """Return `series` with its neighbours and weather as covariates, if the learner reads them."""
+        if (settings := self.config.surroundings) is None:
+            return series
+        series = with_neighbours(series, sites, self.neighbours.get(series.site, []))
+        return with_weather(series, self.horizon, pd.Timedelta(settings.weather_delay))
 
     def check_step(self, step: pd.Timedelta) -> None:
         """Refuse data on another grid."""

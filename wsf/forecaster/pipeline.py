@@ -83,13 +83,11 @@ class Pipeline:
             yield Block(block.origins, np.maximum(block.mean, 0), np.maximum(block.quantiles, 0))
 
     def latest(self, series: Series) -> Block:
-        """Forecast from the last row, which must be measured, reading no more than `history` rows.
+        """Forecast from the last row, which must be measured. Give it no more than `history` rows.
 
         The spread is updated only every few steps, and working it out takes a window of past forecasts. So the last
         one is kept, under a digest of all that it depends on.
         """
-        if not self.front.lookahead:
-            series = series.rows(max(len(series) - self.history, 0), None)
         origin = np.array([len(series) - 1])
         windows = self.windows(series)
         _, mean, quantiles = next(self._raw(windows, origin))

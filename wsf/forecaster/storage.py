@@ -34,7 +34,8 @@ MAX_BYTES = {MANIFEST: 2**28, ARRAYS: 2**32, CHECKSUM: 2**10}
 def save(model: Model, path: str | os.PathLike[str]) -> None:
     """Write a fitted model, all or nothing."""
     config = model.config.to_dict()
-    config.get("data", {}).pop("files", None)  # a model is passed around, and paths on this disk are nobody's business
+    for paths in ("files", "weather"):  # a model is passed around, and paths on this disk are nobody's business
+        config.get("data", {}).pop(paths, None)
     distinct = {id(pipeline): pipeline for pipeline in model.pipelines.values()}
     places = {key: place for place, key in enumerate(distinct)}
     manifest = {
@@ -44,6 +45,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         "step": format_duration(model.step),
         "reading": model.reading,
         "sites": {site: places[id(pipeline)] for site, pipeline in model.pipelines.items()},
+        "neighbours": model.neighbours,
         "pipelines": [
             {"fallback": p.fallback, "trained_until": int(p.trained_until), "record": p.record}
             for p in distinct.values()
@@ -119,6 +121,7 @@ def _digests(members: dict[str, bytes]) -> dict[str, str]:
 def _build(manifest: dict[str, Any], arrays: State, device: str) -> Model:
     model = Model(resolve(manifest["config"]))
     model.step, model.reading = parse_duration(manifest["step"]), dict(manifest["reading"])
+    model.neighbours = dict(manifest["neighbours"])
     states: list[State] = [{} for _ in manifest["pipelines"]]
     for name, array in arrays.items():
         place, _, rest = name.partition("/")

@@ -9,11 +9,11 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from wsf.data.series import Rows, Series, ahead, nanoseconds, spaced
+from wsf.data.series import SPEED, Rows, Series, ahead, nanoseconds, spaced
 from wsf.distribution import LEVELS, MEAN_WEIGHTS, MEDIAN, NORMAL_QUANTILES, Floats
 from wsf.learners.base import Learner, Prediction
 from wsf.learners.network import Units, restored, seeded, weights_of
-from wsf.nn.features import SPEED, Features
+from wsf.nn.features import Features
 from wsf.nn.quantile_ensemble import QuantileEnsemble
 from wsf.parts import Settings, prefixed, redefault, under
 from wsf.regression.ridge import ridge, with_intercept

@@ -12,8 +12,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-SPEED, DIRECTION, TEMPERATURE = "wind_speed", "wind_direction", "temperature"
-NEIGHBOUR, WEATHER = "neighbour/", "weather/"
+from wsf.data.series import DIRECTION, NEIGHBOUR, SPEED, TEMPERATURE, WEATHER
 
 SECONDS_PER_DAY = 86_400
 
@@ -108,7 +107,7 @@ class Features:
 
     def _weather(self, own: Tensor, forecast: dict[str, Tensor], origins: Tensor) -> Tensor:
         """The model's values at the leads, and how far it has lately been from the measured speed."""
-        error = (forecast[f"{WEATHER}0/{SPEED}"] - own)[:, None]
+        error = (next(iter(forecast.values())) - own)[:, None]  # the first is the speed at the nearest lead
         ahead = torch.stack([values[origins] for values in forecast.values()], dim=1)
         return torch.cat([ahead, _averages(error, origins, self._widths([1, 3], [12, 96])).flatten(1)], dim=1)
 
