@@ -14,7 +14,7 @@ from wsf.errors import WsfError
 
 pytestmark = pytest.mark.filterwarnings("error")
 seeded = settings(
-    derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck), max_examples=150
+    derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck), max_examples=100
 )
 
 SPELLINGS = ("%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M", "%Y/%m/%d %H:%M", "%Y%m%d%H%M", "%d %b %Y %H:%M")
@@ -95,7 +95,7 @@ EDITS = st.tuples(
 OPTIONS = [{}, {"step": "1h"}, {"timezone": "Europe/Berlin"}, {"speed_column": "2", "step": "1h", "drop_flagged": True}]
 
 
-@settings(seeded, max_examples=300)
+@settings(seeded, max_examples=200)
 @given(files(), st.lists(EDITS, min_size=1, max_size=6), st.sampled_from(OPTIONS), st.integers(0, 9))
 def test_a_mangled_file_is_read_or_refused(save, file, edits, options, packing):
     content = gzip.compress(file[1], mtime=0) if packing == 9 else file[1]

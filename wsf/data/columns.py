@@ -139,8 +139,8 @@ def _is_component(column: Column) -> bool:
 
 
 def _is_temperature(column: Column) -> bool:
-    if column.key in ("t", "ta"):
-        return temperature_unit_in(f"{column.name} ({column.about})") is not None
+    if column.words.split()[:1] in (["t"], ["ta"]) and temperature_unit_in(f"{column.name} ({column.about})"):
+        return True
     return bool(
         words.TEMPERATURE.search(column.words)
         or re.search(r"_Avg_[CF]$|°[CF]|^Ta?[ _]?[\d.]+ ?m", column.name, re.IGNORECASE)

@@ -123,11 +123,12 @@ def _name(name: object) -> str:
 
 def _plain(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.PeriodDtype):
-        return column.dt.to_timestamp()
+        return pd.Series(pd.PeriodIndex(column).to_timestamp())
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.astype(object).infer_objects()
     if column.dtype.kind == "m":  # a time of day
-        return pd.Series((pd.TimedeltaIndex(column) + pd.Timestamp(0)).strftime("%H:%M:%S"))
+        clocks = (pd.TimedeltaIndex(column) + pd.Timestamp(0)).strftime("%H:%M:%S")
+        return pd.Series(clocks, dtype="string")
     return column
 
 

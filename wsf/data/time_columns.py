@@ -87,9 +87,11 @@ def _date_part(column: Column, named: bool) -> str | None:
     if column.kind is not Kind.NUMBER:
         return None
     says_time = named or bool(words.TIME.search(column.words)) or column.key.startswith("yyyymmdd")
+    if not says_time and column.position >= 3:
+        return None
     compact = [cell for cell in column.filled if re.fullmatch(r"(?:19|20)\d{6}(?:\d\d){0,3}(?:\.0)?", cell)]
     valid = sum(parse_moment(cell.removesuffix(".0")) is not None for cell in compact)
-    if valid > 0.8 * len(column.filled) and (says_time or column.position < 3):
+    if valid > 0.8 * len(column.filled):
         return "date"
     if len(column.filled) > 5 and all(re.fullmatch(r"\d\d[01]\d\d\d[0-2]\d[0-5]\d", cell) for cell in column.filled):
         return None  # YYMMDDhhmm or DDMMYYhhmm, which would pass for Unix seconds
