@@ -23,7 +23,7 @@ _HOMES = {
     "audit": "wsf.studies",
     "backtest": "wsf.studies",
 }
-_PARTS = ("decomposition", "metrics", "nn", "training")
+_PARTS = ("decomposition", "metrics", "nn", "power", "training")
 
 
 def __getattr__(name: str) -> Any:

@@ -5,6 +5,7 @@ the one called.
 """
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -25,6 +26,8 @@ COMMANDS = {
     "audit": "show how much of a decomposition's gain is look-ahead",
     "decompose": "write and plot the components of a series",
     "export": "write a run's model to one file",
+    "power": "turn a speed forecast into a power forecast",
+    "dispatch": "schedule wind and thermal units for the least expected cost",
     "models": "list the models, their parts and their settings",
     "doctor": "print versions and devices, and check and time the kernels here",
 }
@@ -51,6 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def run() -> NoReturn:
     """The console script."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a site's name may not be in the console's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = main()
         sys.stdout.flush()
