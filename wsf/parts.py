@@ -1,6 +1,7 @@
 """What fronts, learners and uncertainty layers have in common: typed settings and a fitted state of plain arrays."""
 
 from copy import copy
+from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
 from numpy.typing import NDArray
@@ -35,7 +36,10 @@ def redefault(base: type[S], **defaults: Any) -> type[S]:
         field = copy(base.model_fields[name])
         field.default = default
         fields[name] = (field.annotation, field)
-    return create_model(base.__name__, __base__=base, **fields)
+    made = create_model(base.__name__, __base__=base, **fields)
+    # Pickle finds classes by name, and this one has none of its own. Once all values are set, `base` does as well.
+    made.__reduce__ = lambda self: (partial(base, **dict(self)), ())  # type: ignore[method-assign]
+    return made
 
 
 def prefixed(prefix: str, state: State) -> State:

@@ -47,6 +47,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except WsfError as error:
         print(f"wsf: error: {error}", file=sys.stderr)
         return 2
+    except OSError as error:
+        if isinstance(error, BrokenPipeError) or not error.strerror:
+            raise
+        print(f"wsf: error: {error.strerror}{f': {error.filename}' if error.filename else ''}.", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         print("wsf: interrupted", file=sys.stderr)
         return 130

@@ -20,10 +20,16 @@ def add_model_arguments(parser: argparse.ArgumentParser, model_help: str) -> Non
     parser.add_argument("--horizon", metavar="H", help="steps, such as 24 (the default), or a duration, such as 6h")
     parser.add_argument("--seed", type=int, help="the seed of all randomness (default: 0)")
     parser.add_argument("--device", choices=("auto", "cpu", "cuda"), help="where to train (default: auto)")
+    parser.add_argument("--devices", metavar="N", type=int, help="train each network on this many GPUs (default: 1)")
     parser.add_argument("--config", metavar="FILE", help="a YAML file of settings; options given here win")
+    add_weather_argument(parser)
     parser.set_defaults(overrides={})
     parser.epilog = "Any other setting is given by its dotted name, as in --learner.lags 12. See `wsf models NAME`."
     add_reading_arguments(parser)
+
+
+def add_weather_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--weather", metavar="FILE", help="a weather model's forecasts, as inputs of auto")
 
 
 def given_settings(args: argparse.Namespace, *earlier: Mapping[str, Any]) -> dict[str, Any]:
@@ -37,7 +43,11 @@ def given_settings(args: argparse.Namespace, *earlier: Mapping[str, Any]) -> dic
     if args.data:
         # Whole paths let the saved config repeat the run from any folder.
         data["files"] = [name if name.startswith("sample:") else str(Path(name).absolute()) for name in args.data]
+    if args.weather:
+        data["weather"] = str(Path(args.weather).absolute())
     overrides = {key: _value(key, text) for key, text in args.overrides.items()}
+    if args.devices is not None:
+        overrides["training.devices"] = args.devices
     return merge(*earlier, read_config(args.config) if args.config else {}, flags, {"data": data}, overrides)
 
 
@@ -45,6 +55,7 @@ def read_data(section: Mapping[str, Any]) -> pd.DataFrame:
     """Read the files of a config's `data` section with its options."""
     options = dict(section)
     files = options.pop("files", None)
+    options.pop("weather", None)
     if not files:
         raise WsfError("No data was given. Name a file, or sample:mast for the built-in sample.")
     return read(files, **options)

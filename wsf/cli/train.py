@@ -29,9 +29,9 @@ def run(args: argparse.Namespace) -> int:
         raise WsfError("--resume needs --out, to say which run to continue.")
     saved = args.out / run_folder.CONFIG if args.resume else None
     model = Forecaster(settings=given_settings(args, read_config(saved) if saved and saved.is_file() else {}))
-    data = read_data(model.settings.get("data", {}))
+    data = read_data(source := model.settings.get("data", {}))
     out = args.out or run_folder.unused_folder(model.settings["model"])
-    model.fit(data, out=out, resume=args.resume, overwrite=args.overwrite)
+    model.fit(data, weather=source.get("weather"), out=out, resume=args.resume, overwrite=args.overwrite)
 
     print(f"Scores on the held-out rows, averaged over leads 1 to {model.horizon}")
     _print_scores(model.validation, model._model.config.label)

@@ -50,7 +50,10 @@ def join(parts: list[Records], options: ReadOptions, notes: Notes) -> Joined:
     has_offsets = any(part.stamps and not np.isnan(part.stamps.offset).all() for part in parts)
     if all(part.stamps for part in parts):
         times = np.concatenate(
-            [_times(part, sites, parts, has_offsets, options, notes) for part, sites in zip(parts, codes, strict=True)]
+            [
+                row_times(part, sites, parts, has_offsets, options, notes)
+                for part, sites in zip(parts, codes, strict=True)
+            ]
         )
     else:
         times = _undated_times(parts, np.concatenate(codes), options, notes)
@@ -109,9 +112,10 @@ def _sites(parts: list[Records], notes: Notes) -> tuple[list[str], list[NDArray[
     return names, codes
 
 
-def _times(
+def row_times(
     part: Records, sites: NDArray[np.int32], parts: list[Records], has_offsets: bool, options: ReadOptions, notes: Notes
 ) -> Times:
+    """Return each row's time, in UTC where that is known, or `NO_TIME`."""
     stamps = part.stamps
     assert stamps is not None
     with about(part.label):

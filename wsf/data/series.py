@@ -103,7 +103,7 @@ def join(sites: Sequence[Series], gap: int) -> Series:
 
 def nanoseconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:
     """Return nanoseconds since 1970, in UTC where the times have a zone, whatever resolution pandas keeps them in."""
-    return np.asarray(times.values.astype("datetime64[ns]").view(np.int64))
+    return np.asarray(times.to_numpy("datetime64[ns]").view(np.int64))
 
 
 def fill_from_past(values: Floats, fallback: float) -> Floats:

@@ -9,8 +9,10 @@ from typing import Any, Self
 import pandas as pd
 
 from wsf.data import read
-from wsf.data.series import split_sites
+from wsf.data.series import Series, split_sites
+from wsf.data.sources import Source
 from wsf.data.times import parse_time
+from wsf.data.weather import attach_weather
 from wsf.errors import WsfError
 from wsf.forecaster import storage
 from wsf.forecaster.config import merge, resolve
@@ -75,9 +77,15 @@ class Forecaster:
         return pd.DataFrame.from_dict(scores, orient="index", dtype=float).rename_axis("site")
 
     def fit(
-        self, data: pd.DataFrame, *, out: Place | None = None, resume: bool = False, overwrite: bool = False
+        self,
+        data: pd.DataFrame,
+        *,
+        weather: Source | None = None,
+        out: Place | None = None,
+        resume: bool = False,
+        overwrite: bool = False,
     ) -> Self:
-        """Fit on a table as `wsf.read` returns it.
+        """Fit on a table as `wsf.read` returns it, and with `auto`, on a file or table of `weather` forecasts too.
 
         With `out`, write a run folder there; without, write nothing. An existing run is refused unless `resume`
         continues it or `overwrite` replaces it.
@@ -86,17 +94,26 @@ class Forecaster:
         noted = getattr(data, "attrs", {}).get("reading", {})
         model.reading = {key: noted[key] for key in ("speed_column", "unit") if key in noted}
         folder = None if out is None else Path(out)
-        self._model = model.fit(split_sites(read(data)), folder, resume, overwrite=overwrite)
+        self._model = model.fit(self._sites(data, weather), folder, resume, overwrite=overwrite)
         return self
 
-    def predict(self, history: pd.DataFrame, *, at: str | datetime | None = None) -> Forecast:
+    def predict(
+        self, history: pd.DataFrame, *, at: str | datetime | None = None, weather: Source | None = None
+    ) -> Forecast:
         """Forecast from each site's last measured value, or from the time `at`, ignoring all later rows."""
-        model, sites = self._fitted(), split_sites(read(history))
+        model, sites = self._fitted(), self._sites(history, weather)
         return forecast_latest(model, sites, None if at is None else parse_time(at, sites[0].times.tz))
 
     def save(self, path: Place) -> None:
         """Write the fitted model to one `.wsf` file."""
         storage.save(self._exportable(), path)
+
+    def _sites(self, data: pd.DataFrame, weather: Source | None) -> list[Series]:
+        if weather is None:
+            return split_sites(read(data))
+        if self._model.config.surroundings is None:
+            raise WsfError(f"{self._model.config.model} reads the speed alone, not weather forecasts. Choose auto.")
+        return attach_weather(split_sites(read(data)), weather)
 
     def _fitted(self) -> Model:
         if not self._model.pipelines:

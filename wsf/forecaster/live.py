@@ -65,6 +65,10 @@ def _forecast_site(
         log.warning("%sThe history has %d of the %d rows that the model reads.", where, len(series), pipeline.history)
     if not model.config.lookahead:
         series = model.surrounded(series.rows(max(len(series) - pipeline.history, 0), None), sites)
+    if any(site.weather for site in sites) and not any(
+        n.startswith(WEATHER) for n in pipeline.record.get("inputs", [])
+    ):
+        log.warning("%sThe model was trained without weather forecasts, and does not use these.", where)
     if silent := _silent_inputs(series, pipeline.record.get("inputs", [SPEED]), model.neighbours.get(series.site, [])):
         log.warning("%sThe forecast does without %s, which it has no value of at the origin.", where, ", ".join(silent))
     return with_recent_past(series, pipeline.latest(series))

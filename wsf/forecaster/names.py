@@ -6,7 +6,7 @@ from typing import Any
 
 from wsf.errors import WsfError, suggestion
 
-DEFAULT_MODEL = "swlstm-gpr"
+DEFAULT_MODEL = "auto"
 
 CHEN, HU, SANTHOSH = "Chen et al. 2019", "Hu and Wang 2015", "Santhosh et al. 2019"
 WANG, ZHANG = "Wang et al. 2016", "Zhang et al. 2019"

@@ -19,8 +19,8 @@ from wsf.training.run import Run
 CONFIG, MODEL, CHECKPOINTS, LOGS = "config.yaml", "model.wsf", "checkpoints", "tensorboard"
 FINGERPRINT = f"{CHECKPOINTS}/data.sha256"
 
-# What a resumed run may change: where it runs, how long, and how the same values were read.
-_FREE_ON_RESUME = ("device", "training.max_epochs", "data.")
+# What a resumed run may change: where it runs, in what batches, how long, and how the same values were read.
+_FREE_ON_RESUME = ("device", "training.devices", "training.batch_size", "training.max_epochs", "data.")
 
 
 def unused_folder(name: str) -> Path:

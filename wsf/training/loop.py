@@ -1,6 +1,7 @@
 """The one path by which every network is trained."""
 
 import logging
+import signal
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +10,10 @@ import pytorch_lightning as pl
 import torch
 from pytorch_lightning.loggers import TensorBoardLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.strategies import DDPStrategy
+from pytorch_lightning.utilities.exceptions import SIGTERMException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
+from torch.multiprocessing.spawn import ProcessRaisedException
 
 from wsf.errors import WsfError
 from wsf.training.checkpoints import LastCheckpoint, SafeCheckpointIO
@@ -18,10 +22,17 @@ from wsf.training.run import Run
 from wsf.training.stopping import KeepBest
 from wsf.training.trainee import Trainee
 
+_OUT_OF_MEMORY = (
+    "The GPU ran out of memory. Lower training.batch_size, or choose --device cpu; "
+    "--resume continues from the last finished epoch."
+)
+
 
 def train(module: Trainee, data: pl.LightningDataModule, run: Run, callbacks: Sequence[pl.Callback] = ()) -> None:
     """Train `module.network` in place, from the run's checkpoint if it has one, and record the curve."""
     settings = module.settings
+    if run.device == "cuda" and settings.devices > torch.cuda.device_count():
+        raise WsfError(f"--devices is {settings.devices}, but there are only {torch.cuda.device_count()} GPUs.")
     callbacks = [*callbacks, EpochScores(), EpochBar(run.label)]
     if settings.patience is not None:
         callbacks.append(KeepBest(settings.patience))
@@ -31,7 +42,8 @@ def train(module: Trainee, data: pl.LightningDataModule, run: Run, callbacks: Se
     with _quiet_lightning():
         trainer = pl.Trainer(
             accelerator=run.device,
-            devices=1,
+            devices=settings.devices,
+            strategy=_SpawnedDDP() if settings.devices > 1 else "auto",
             precision=settings.precision,
             max_epochs=settings.max_epochs,
             callbacks=callbacks,
@@ -44,19 +56,45 @@ def train(module: Trainee, data: pl.LightningDataModule, run: Run, callbacks: Se
             num_sanity_val_steps=0,
             use_distributed_sampler=False,
         )
-        try:
+        with _plain_failures(trainer):
             trainer.fit(module, datamodule=data, ckpt_path=last.path if last and last.path.exists() else None)
-        except torch.OutOfMemoryError as error:
-            raise WsfError(
-                "The GPU ran out of memory. Lower training.batch_size, or choose --device cpu; "
-                "--resume continues from the last finished epoch."
-            ) from error
-        except SystemExit:
-            if trainer.interrupted and not trainer.received_sigterm:  # Lightning turns Ctrl-C into exit status 1
-                raise KeyboardInterrupt from None
-            raise
     module.network.cpu().eval()
     run.record["curve"] = module.curve
+
+
+class _SpawnedDDP(DDPStrategy):
+    """Spawns processes for this one fit. Decomposing, the closed-form stages and saving stay in the calling process."""
+
+    def __init__(self) -> None:
+        # Decoders' biases, and classes that a batch happens to lack, get no gradient.
+        super().__init__(start_method="spawn", find_unused_parameters=True)
+
+    def setup_environment(self) -> None:
+        self._quiet = _quiet_lightning()
+        self._quiet.__enter__()  # for the life of the spawned process
+        super().setup_environment()
+
+
+@contextmanager
+def _plain_failures(trainer: pl.Trainer) -> Iterator[None]:
+    """Lightning turns Ctrl-C into exit status 1 and ignores the next one, and turns SIGTERM into exit status 0."""
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    except torch.OutOfMemoryError as error:
+        raise WsfError(_OUT_OF_MEMORY) from error
+    except ProcessRaisedException as error:
+        kind, _, message = str(error).strip().splitlines()[-1].partition(": ")
+        if kind.endswith(("WsfError", "OutOfMemoryError")):
+            raise WsfError(message if kind.endswith("WsfError") else _OUT_OF_MEMORY) from None
+        raise
+    except SIGTERMException:
+        raise SystemExit(128 + signal.SIGTERM) from None
+    except SystemExit:
+        if not trainer.interrupted:
+            raise
+        signal.signal(signal.SIGINT, on_interrupt)
+        raise KeyboardInterrupt from None
 
 
 @contextmanager

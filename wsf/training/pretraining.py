@@ -48,7 +48,8 @@ class GreedyPretraining(pl.Callback):
                         self._train(layer, visible, f"pretraining/{name}/layer{depth}", trainer)
                         advance(self.epochs)
         for stack, _ in stacks.values():
-            stack.load_state_dict(trainer.strategy.broadcast(stack.state_dict()))
+            weights = {key: value.cpu() for key, value in stack.state_dict().items()}
+            stack.load_state_dict(trainer.strategy.broadcast(weights))
         self.done = True
 
     def _train(self, layer: PretrainableLayer, visible: Tensor, tag: str, trainer: pl.Trainer) -> None:

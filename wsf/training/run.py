@@ -31,6 +31,7 @@ class FitSettings(Settings):
     )
     learning_rate: float = Field(3e-3, gt=0, description="halved whenever a third of the patience passes with no gain")
     weight_decay: float = Field(0.0, ge=0, description="weight decay; decoupled for adam")
+    devices: int = Field(1, ge=1, le=64, description="GPUs, or CPU processes, that share each batch through DDP")
     precision: Literal["32-true", "bf16-mixed", "16-mixed"] = Field("32-true", description="Lightning's precision")
 
 

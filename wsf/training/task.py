@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wsf.data.series import Mask, Rows, Series, ahead
+from wsf.data.series import Mask, Rows, Series, ahead, nanoseconds
 from wsf.data.times import format_duration
 from wsf.distribution import Floats
 from wsf.errors import WsfError
@@ -86,7 +86,7 @@ class Task:
 
 def time_block(series: Series, usable: Mask, start: float, stop: float) -> Mask:
     """Mark the stretch from share `start` to share `stop` of the usable, measured rows, by time."""
-    stamps = series.times.values
+    stamps = nanoseconds(series.times)
     measured = np.sort(stamps[usable & np.isfinite(series.speed)])
     first, last = (round(share * len(measured)) for share in (start, stop))
     if first >= last:
