@@ -15,7 +15,7 @@ def test_only_the_look_ahead_row_sees_the_future(wind, fits):
     gain = first.table.set_index("protocol").rmse_skill_lead1
     assert gain["lookahead"] > 0.4
     assert gain[["fed live", "causal", "no decomposition"]].max() < 0.1
-    ours, theirs = (audit.backtest.forecasts.query("origin <= @data.time[1000]") for audit in (first, second))
+    ours, theirs = (t[t.origin <= data.time[1000]] for t in (first.backtest.forecasts, second.backtest.forecasts))
     moved = (ours["mean"] - theirs["mean"]).abs().groupby(ours.model).max()
     assert moved["wt-ar (lookahead)"] > 0.1
     assert moved[["wt-ar", "ar", "persistence"]].max() < 1e-9

@@ -56,7 +56,7 @@ class Comparison:
         table = self._means.copy()
         for name, rival in (("p_persistence", REFERENCE), ("p_best", self.best)):
             table[name] = [self._overall_p(label, rival) for label in table.index]
-        table.insert(0, "rank", pd.array(np.arange(1, len(table) + 1), dtype="Int64"))
+        table.insert(0, "rank", pd.Series(range(1, len(table) + 1), table.index, dtype="Int64"))
         table.loc[table["lookahead"], "rank"] = pd.NA
         return table.reset_index()
 
@@ -164,7 +164,8 @@ class Comparison:
         targets = np.minimum(case.origins[:, None] + np.arange(1, self.horizon + 1), len(series) - 1)
         if by == "speed":  # at the origin: sorting by the outcome would reward forecasts that cry wolf
             return np.broadcast_to(np.digitize(series.speed[case.origins], SPEED_EDGES)[:, None], targets.shape)
-        return (season_of(series.times) if by == "season" else np.asarray(series.times.hour))[targets]
+        of_row = season_of(series.times) if by == "season" else series.times.hour.to_numpy()
+        return np.asarray(of_row[targets])
 
 
 def _gain_from_the_mean(case: Case) -> float:

@@ -47,7 +47,7 @@ class Outcome:
     @classmethod
     def load(cls, folder: Path) -> Self:
         facts = json.loads((folder / _FACTS).read_text(encoding="utf-8"))
-        tables = {name: pd.read_parquet(folder / f"{name}.parquet") for name in _TABLES}
+        tables: dict[str, Any] = {name: pd.read_parquet(folder / f"{name}.parquet") for name in _TABLES}
         with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
             return cls(arrays=dict(arrays), **facts, **tables)
 

@@ -12,7 +12,7 @@ STRETCH_STEPS = 120
 def stretch(case: Case) -> Rows:
     """Return the origins of a run of steps around the middle of the test period."""
     middle = case.origins[len(case.origins) // 2]
-    return case.origins[np.abs(case.origins - middle) <= STRETCH_STEPS // 2]
+    return np.asarray(case.origins[np.abs(case.origins - middle) <= STRETCH_STEPS // 2])
 
 
 def examples(case: Case, horizon: int) -> Rows:

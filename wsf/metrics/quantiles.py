@@ -80,7 +80,7 @@ class PIT(QuantileMetric):
     observation that equals several quantiles, as a calm does, is spread evenly over their levels.
     """
 
-    higher_is_better = None
+    higher_is_better: bool | None = None
 
     def __init__(self, horizon: int, levels: ArrayLike = LEVELS) -> None:
         super().__init__(horizon, terms=np.size(levels))
