@@ -132,6 +132,14 @@ def test_a_copy_of_a_site_is_no_further_evidence(wind):
     )
 
 
+def test_weather_forecasts_reach_the_models_that_read_them(wind):
+    data = wind(700)
+    perfect = data.assign(issued=data.time.dt.floor("D") - pd.Timedelta("1D"))
+    settings = {"training.max_epochs": 3}
+    scores = wsf.backtest(data, "auto,ar", 2, weather=perfect, settings=settings).ranking.set_index("model")
+    assert scores.rmse["auto"] < 0.7 * scores.rmse["ar"]
+
+
 def test_one_failure_keeps_the_other_results(wind, monkeypatch):
     monkeypatch.setattr(AR, "predict", lambda *_: 1 / 0)
     result = wsf.backtest(wind(), ["ar", "climatology"], 1)
@@ -172,6 +180,7 @@ def test_beating_persistence_on_noise_is_not_implausible(wind, caplog):
         ({"thin": 10**9}, "too short"),
         ({"thin": [1, 2], "horizon": "2h"}, "number of steps"),
         ({"split": "seasonal"}, "later days"),
+        ({"weather": "runs.csv"}, "read the speed alone"),
         ({"repeat": 2}, "Did you mean 'repeats'"),
         ({"scores": ["rsme"]}, "Did you mean 'rmse'"),
     ],

@@ -139,8 +139,9 @@ def refits(fold: Fold, every: int | str | None, train_last: int | str | None) ->
     for period in np.unique(np.concatenate(periods)):
         stop = fold.stop + int(period) * steps * step
         start = None if train_last is None else _back_from(stop, train_last, step, "train_last", fold.sites)
-        parts = (replace(c, origins=c.origins[own == period]) for c, own in zip(fold.cases, periods, strict=True))
-        folds.append(replace(fold, cases=[part for part in parts if len(part.origins)], start=start, stop=stop))
+        # A site with no origin in this period stays, as it may be another's neighbour.
+        parts = [replace(c, origins=c.origins[own == period]) for c, own in zip(fold.cases, periods, strict=True)]
+        folds.append(replace(fold, cases=parts, start=start, stop=stop))
     return folds
 
 

@@ -1,7 +1,7 @@
 """Fitting every model of a plan on the same folds, and scoring it on the same origins."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from importlib import import_module
@@ -124,29 +124,28 @@ class Runner:
         """Yield every fit, seed after seed. Of the first seed's refits, the last gets the run folder."""
         for config in entry.seeded():
             for folds in self._refits[entry.label]:
-                earlier: dict[str, Pipeline] = {}
+                model = None
                 for fold in folds:
                     saved = config.seed == entry.config.seed and fold is folds[-1]
                     place = self.folder.run(entry.label) / fold.folder if self.folder and saved else None
-                    model = _fit(entry.label, config, fold, place, earlier)
-                    earlier |= model.pipelines
+                    model = _fit(entry.label, config, fold, place, earlier=model)
                     yield model, fold
 
 
-def _fit(label: str, config: Config, fold: Fold, place: Path | None, earlier: Mapping[str, Pipeline]) -> Model:
+def _fit(label: str, config: Config, fold: Fold, place: Path | None, earlier: Model | None) -> Model:
     """Fit on the fold. Where a refit is not possible, as after a long gap, the site's `earlier` fit stays in use."""
     model, causes = Model(config), {}
     try:
         causes = model.fit(fold.training(), place, resume=place is not None, whole=fold.sites).failures
     except WsfError as error:
-        if not earlier:
+        if earlier is None:
             raise
         causes = {series.site: str(error) for series in fold.sites}
     for site, cause in causes.items():
-        if site not in earlier:
+        if earlier is None:
             raise WsfError(f"All models are scored on the same sites, and it has no fit at {site!r}. {cause}")
         log.warning("%s keeps its earlier fit at %s, as it cannot be refitted. %s", label, fold.stop, cause)
-        model.pipelines[site] = earlier[site]
+        model.pipelines[site], model.neighbours[site] = earlier.pipelines[site], earlier.neighbours.get(site, [])
     return model
 
 

@@ -12,7 +12,10 @@ import pandas as pd
 
 from wsf.data import read
 from wsf.data.series import split_sites
+from wsf.data.sources import Source
+from wsf.data.weather import attach_weather
 from wsf.data.writing import write_table
+from wsf.errors import WsfError
 from wsf.evaluation.comparison import Comparison
 from wsf.evaluation.folder import REPORT, TABLES, BacktestFolder
 from wsf.evaluation.plan import Models, Plan, listed_models, make_plan
@@ -93,6 +96,7 @@ def backtest(
     models: Models | None = None,
     horizon: int | str | timedelta | None = None,
     *,
+    weather: Source | None = None,
     out: Place | None = None,
     seed: int | None = None,
     device: str | None = None,
@@ -107,6 +111,7 @@ def backtest(
         data: A table as `wsf.read` returns it.
         models: Names, or a mapping from labels to settings: `{"wide": {"model": "swlstm", "learner.hidden": 64}}`.
         horizon: Steps, such as 24 (the default), or a duration, such as "6h".
+        weather: A file or table of a weather model's forecasts, for the models that read them.
         out: A folder for the forecasts, tables, report and run folders. Without one, nothing is written.
         seed: The first seed. The default is 0.
         device: Where to train: "auto" (the default), "cpu" or "cuda".
@@ -118,7 +123,7 @@ def backtest(
     """
     listed = None if models is None else listed_models(models)
     named = {"models": listed, "horizon": horizon, "seed": seed, "device": device}
-    return run_backtest(read(data), make_plan(*layers(config, settings, named, design)), out, overwrite)
+    return run_backtest(read(data), make_plan(*layers(config, settings, named, design)), out, overwrite, weather)
 
 
 def layers(
@@ -131,10 +136,17 @@ def layers(
     return from_file, merge(settings or {}, own, {"backtest": split})
 
 
-def run_backtest(frame: pd.DataFrame, plan: Plan, out: Place | None, overwrite: bool = False) -> Backtest:
+def run_backtest(
+    frame: pd.DataFrame, plan: Plan, out: Place | None, overwrite: bool = False, weather: Source | None = None
+) -> Backtest:
     """Carry out `plan` on a table from `wsf.read`."""
     folder = None if out is None else BacktestFolder(Path(out))
-    runner = Runner(split_sites(frame), plan, folder)
+    sites, weather = split_sites(frame), plan.data.get("weather") if weather is None else weather
+    if weather is not None:
+        if not any(entry.config.surroundings for entry in plan.entries):
+            raise WsfError("These models read the speed alone, not weather forecasts. Add auto to them.")
+        sites = attach_weather(sites, weather)
+    runner = Runner(sites, plan, folder)
     comparison = runner.run(overwrite)
     result = Backtest(runner, comparison)
     if folder:
