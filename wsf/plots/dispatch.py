@@ -43,14 +43,15 @@ def schedule_chart(powers: pd.DataFrame, farms: int) -> Figure:
     figure, axes = new_axes(8, 4)
     powers = powers.sort_index()
     times = powers.index.to_series()
-    width = 0.9 * (times.diff().min() if len(times) > 1 else pd.Timedelta(hours=1))
+    step = times.diff().min() if len(times) > 1 else pd.Timedelta(hours=1)
+    width = 0.9 * (step / pd.Timedelta(days=1))  # a date axis counts in days
     colours = [
         *colormaps["YlOrBr"](np.linspace(0.85, 0.2, powers.shape[1] - farms)),
         *colormaps["Blues"](np.linspace(0.8, 0.4, farms)),
     ]
     bottoms = powers.cumsum(axis=1) - powers
     bars = [
-        axes.bar(times, powers[name], width, bottoms[name], color=colour, edgecolor="white", linewidth=0.3)
+        axes.bar(times, powers[name], width, bottoms[name], color=colour, edgecolor="white", linewidth=0.3)[0]
         for name, colour in zip(powers.columns, colours, strict=True)
     ]
     figure.legend(

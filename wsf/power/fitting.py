@@ -28,13 +28,8 @@ def fit_points(speeds: Floats, powers: Floats, cut_out: float | None) -> tuple[F
         raise WsfError(f"The cut-out speed is {cut_out:g} m/s. Give one such as 25.")
     records = pd.DataFrame({"speed": speeds, "power": np.maximum(powers, 0), "bin": np.round(speeds / BIN)})
     records = records[records["speed"].between(_STILL, cut_out or np.inf)]
-    # Stops and curtailment only ever lower the power, so the search starts high and takes the spread from above.
-    points = _binned(records, 0.75)
-    for _ in range(_ROUNDS):
-        residual = records["power"] - np.interp(records["speed"], points["speed"], points["power"])
-        spread = _MEDIAN_TO_DEVIATION * residual.where(residual > 0).groupby(records["bin"]).transform("median")
-        normal = residual.abs() <= 3 * np.fmax(spread, 0.01 * points["power"].max())
-        points = _binned(records[normal], 0.5)
+    points, normal = _medians(records)
+    points, normal = _medians(records[~_at_a_setpoint(records["power"], normal, points["power"].max())])
 
     rising, storm = _split_at_storm(points)
     x, y = (np.concatenate([rising[name], storm[name]]) for name in ("speed", "power"))
@@ -49,10 +44,29 @@ def fit_points(speeds: Floats, powers: Floats, cut_out: float | None) -> tuple[F
     x, y = np.r_[start, x[first : last + 1], end].round(3), np.r_[0, y[first : last + 1], y[last]].round(3)
     log.info(
         "Fitted a power curve of up to %g kW to %s records; %s were stops, curtailment or strays.",
-        *(y.max(), f"{len(records):,}", f"{1 - normal.mean():.0%}"),
+        *(y.max(), f"{len(records):,}", f"{1 - normal.sum() / len(records):.0%}"),
     )
     distinct = np.diff(x, prepend=-1) > 0
     return x[distinct], y[distinct]
+
+
+def _medians(records: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[bool]"]:
+    """Return each bin's median of the records of normal running, and which records those are."""
+    # Stops and curtailment only ever lower the power, so the search starts high and takes the spread from above.
+    points = _binned(records, 0.75)
+    for _ in range(_ROUNDS):
+        residual = records["power"] - np.interp(records["speed"], points["speed"], points["power"])
+        spread = _MEDIAN_TO_DEVIATION * residual.where(residual > 0).groupby(records["bin"]).transform("median")
+        normal = residual.abs() <= 3 * np.fmax(spread, 0.01 * points["power"].max())
+        points = _binned(records[normal], 0.5)
+    return points, normal
+
+
+def _at_a_setpoint(powers: "pd.Series[float]", normal: "pd.Series[bool]", peak: float) -> "pd.Series[bool]":
+    """Mark the powers at which abnormal records pile up. Where such a line meets the curve, it passes for normal."""
+    percent = (100 * powers / peak).round()
+    abnormal = (~normal).groupby(percent).transform("sum")
+    return (abnormal > max(0.005 * len(powers), 10)) & percent.between(5, 95)
 
 
 def _binned(records: pd.DataFrame, level: float) -> pd.DataFrame:

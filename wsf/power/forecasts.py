@@ -72,11 +72,12 @@ def _read(path: Path) -> pd.DataFrame:
         if ending == ".json":
             return pd.DataFrame(json.loads(path.read_bytes()))
         # A site may be called 007 or NA.
-        table = pd.read_csv(path, converters={"site": unguard, "model": unguard}, low_memory=False)
+        gaps = {name: ["", "NA", "NaN", "nan"] for name in (*KEYS[2:], "mean", *COLUMNS, "observed")}
+        names = {"site": unguard, "model": unguard}
+        return pd.read_csv(path, converters=names, keep_default_na=False, na_values=gaps, low_memory=False)
     except (OSError, ValueError, pa.ArrowException) as error:
         reason = " ".join(str(error).split())[:200]
         raise WsfError(f"It cannot be read as a table ({reason}). {_SOURCES}") from error
-    return table
 
 
 def _checked(table: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from wsf.distribution import LEVELS, Floats, _tail_scales, cdf
 from wsf.power.curve import PowerCurve
 
 # The curve drops to zero over this width in m/s outside its range, so that both its end points belong to it.
-_EDGE = 1e-9
+_EDGE = 1e-7
 _TOLERANCE = 1e-7  # of the rated power
 _NEARLY_RATED = 0.99
 # Means are taken piece by piece. Each piece of a tail holds half the probability of the one before.
@@ -41,9 +41,12 @@ class Output:
         top = np.flatnonzero(y >= 0.9 * self.rated)[-1] + 1
         self._below = x[:top], np.minimum.accumulate(y[:top][::-1])[::-1]
         self._above = x, np.maximum.accumulate(y)
+        self._only_rises = bool((np.diff(y[:-1]) >= 0).all())
 
     def quantiles(self, speeds: Floats, levels: Floats) -> Floats:
         """Return the powers `(row, k)` that are not exceeded with probabilities `levels`, `(k,)` or `(row, k)`."""
+        if self._only_rises:
+            return _quantiles_if_rising(*self._below, speeds, levels)
         low, high = (_quantiles_if_rising(*bound, speeds, levels) for bound in (self._below, self._above))
         rows, columns = np.nonzero(high - low > _TOLERANCE * self.rated)
         if len(rows):
@@ -59,7 +62,8 @@ class Output:
         for sign, crossing in self._crossings(floor):
             excess += sign * np.where(ends < crossing, area, self._area(crossing) - floor * crossing)
         widths = np.diff(ends)
-        at_point = np.maximum(np.interp(ends[:, 1:], self._x, self._y) - floor, 0)
+        points = np.clip(ends[:, 1:], speeds[:, :1], speeds[:, -1:])
+        at_point = np.maximum(np.interp(points, self._x, self._y) - floor, 0)
         means = np.where(widths > _NARROW, np.diff(excess) / np.maximum(widths, _NARROW), at_point)
         return np.asarray(np.clip(means @ _PIECE_WEIGHTS, 0, self.rated))
 

@@ -103,20 +103,20 @@ def dispatch(
         history: Measurements for the climatology, as `wsf.read` takes them. Only those before the first origin are
             used. A backtest's folder names its own.
     """
-    model, table = load_system(system, demand), forecast_table(forecast)
+    grid, table = load_system(system, demand), forecast_table(forecast)
     start = table["origin"].min()
-    named = [farm.site for farm in model.wind if farm.site is not None]
+    named = [farm.site for farm in grid.wind if farm.site is not None]
     if named and site is not None:
         raise WsfError("The system's wind farms name their own sites. Leave out --site.")
     table = _chosen(table, named or ([] if site is None else [site]), lead)
     if "observed" not in table or table["observed"].isna().all():
         if history is not None:
             log.warning("The history is not used: this forecast has no observations to compare a climatology on.")
-        return Dispatch(_schedule(table.drop(columns="observed", errors="ignore"), model, named), model)
+        return Dispatch(_schedule(table.drop(columns="observed", errors="ignore"), grid, named), grid)
     if taken := {WEIBULL, PERFECT} & set(table["model"].unique()):
         raise WsfError(f"The name {quote(min(taken))} is kept for a reference. Give that model another label.")
     tables = table, references(table, forecast, history, start)
-    return Dispatch(pd.concat([_schedule(own, model, named) for own in tables], ignore_index=True), model)
+    return Dispatch(pd.concat([_schedule(own, grid, named) for own in tables], ignore_index=True), grid)
 
 
 def _chosen(table: pd.DataFrame, sites: Sequence[str], lead: int | None) -> pd.DataFrame:

@@ -72,7 +72,7 @@ class Solver:
             lambda price, rows: sum(offers(price, rows)) - demand,
             ends,
             args=(rows,),
-            tolerances={"xatol": 1e-11 * np.ptp(self._bracket), "fatol": 1e-11 * demand},
+            tolerances={"xatol": 1e-9 * np.ptp(self._bracket), "fatol": 1e-11 * demand},
         )
         # An offer jumps where a marginal cost is constant. Whatever jumps at the price shares the rest of the demand.
         low, high = (offers(end, rows) for end in found.bracket)
@@ -90,4 +90,4 @@ def _thermal_offer(unit: Unit, price: Floats) -> Floats:
 def _wind_offer(farm: Farm, output: Output, speeds: Floats, price: Floats) -> Floats:
     level = (price - farm.cost + farm.penalty_cost) / (farm.reserve_cost + farm.penalty_cost)
     share = output.quantiles(speeds, np.clip(level, 0, 1)[:, None])[:, 0] / output.rated
-    return farm.capacity * np.select([level <= 0, level >= 1], [0.0, 1.0], share)
+    return np.select([level <= 0, level >= 1], [0.0, farm.capacity], farm.capacity * share)
