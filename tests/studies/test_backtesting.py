@@ -132,12 +132,12 @@ def test_a_copy_of_a_site_is_no_further_evidence(wind):
     )
 
 
-def test_weather_forecasts_reach_the_models_that_read_them(wind):
+def test_weather_forecasts_reach_the_models_that_read_them(wind, caplog):
     data = wind(700)
-    perfect = data.assign(issued=data.time.dt.floor("D") - pd.Timedelta("1D"))
     settings = {"training.max_epochs": 3}
-    scores = wsf.backtest(data, "auto,ar", 2, weather=perfect, settings=settings).ranking.set_index("model")
+    scores = wsf.backtest(data, "auto,ar", 2, weather=data, settings=settings).ranking.set_index("model")
     assert scores.rmse["auto"] < 0.7 * scores.rmse["ar"]
+    assert "score too well" in caplog.text
 
 
 def test_one_failure_keeps_the_other_results(wind, monkeypatch):
