@@ -3,15 +3,52 @@
 import argparse
 from pathlib import Path
 
+from wsf.cli.forecast import _check_reading, _read_like_training
+from wsf.cli.options import add_weather_argument
+from wsf.cli.reading import add_reading_arguments, reading_options
+from wsf.errors import WsfError
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("run", metavar="RUN", help="a run folder or a .wsf file")
-    parser.add_argument("--format", choices=("wsf",), default="wsf", help="the kind of file (default: wsf)")
+    parser.add_argument(
+        "--format", choices=("wsf", "onnx"), help="the kind of file (default: onnx if FILE ends in .onnx, else wsf)"
+    )
     parser.add_argument("--out", metavar="FILE", type=Path, required=True, help="the file to write")
+    parser.add_argument("--site", metavar="NAME", help="for ONNX: the site to export, if the model has several")
+    parser.add_argument(
+        "--calibrate-on",
+        nargs="+",
+        metavar="DATA",
+        help="for ONNX: freeze the calibration at the end of this history (default: as saved at training)",
+    )
+    add_weather_argument(parser)
+    add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from wsf.forecaster.forecaster import load
 
-    load(args.run).save(args.out)
+    named_onnx = args.out.suffix.lower() == ".onnx"
+    as_onnx = args.format == "onnx" if args.format else named_onnx
+    if not as_onnx and named_onnx:
+        raise WsfError(f"{args.out} is the name of an ONNX file. Pass --format onnx, or end the name in .wsf.")
+    if not as_onnx and (args.site is not None or args.calibrate_on or args.weather):
+        raise WsfError(
+            "--site, --calibrate-on and --weather go with --format onnx. "
+            "A .wsf file holds every site, and calibrates at each forecast."
+        )
+    if (options := reading_options(args)) and not args.calibrate_on:
+        raise WsfError(f"--{next(iter(options)).replace('_', '-')} says how to read --calibrate-on DATA. Give both.")
+    model, history = load(args.run), None
+    if args.calibrate_on:
+        trained = model._model.reading
+        history = _read_like_training(
+            args.calibrate_on, options, model.settings.get("data", {}), trained.get("speed_column")
+        )
+        _check_reading(history.attrs.get("reading", {}), trained)
+    if as_onnx:
+        model.export_onnx(args.out, site=args.site, calibrate_on=history, weather=args.weather)
+    else:
+        model.save(args.out)
     print(args.out)

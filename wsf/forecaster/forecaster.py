@@ -108,6 +108,24 @@ class Forecaster:
         """Write the fitted model to one `.wsf` file."""
         storage.save(self._exportable(), path)
 
+    def export_onnx(
+        self,
+        path: Place,
+        *,
+        site: str | None = None,
+        calibrate_on: pd.DataFrame | None = None,
+        weather: Source | None = None,
+    ) -> None:
+        """Write one site's model as an ONNX file, after checking it in onnxruntime. Needs the `onnx` extra.
+
+        Its calibration is frozen: as saved at training, or as `predict(calibrate_on, weather=weather)` would have it.
+        """
+        from wsf.forecaster.onnx_export.writing import export
+
+        if calibrate_on is None and weather is not None:
+            raise WsfError("An export reads weather forecasts only to calibrate. Give --calibrate-on as well.")
+        export(self._exportable(), path, site, [] if calibrate_on is None else self._sites(calibrate_on, weather))
+
     def _sites(self, data: pd.DataFrame, weather: Source | None) -> list[Series]:
         if weather is None:
             return split_sites(read(data))

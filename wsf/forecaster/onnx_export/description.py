@@ -1,0 +1,80 @@
+"""The metadata, from which someone with only an ONNX runtime can use the file."""
+
+from typing import Any
+
+import pandas as pd
+
+from wsf.data.series import DIRECTION, NEIGHBOUR, SPEED, TEMPERATURE, WEATHER
+from wsf.data.times import format_duration
+from wsf.distribution import LEVELS
+from wsf.forecaster.model import Model
+from wsf.forecaster.onnx_export.freezing import Frozen
+from wsf.forecaster.onnx_export.graph import possible_range
+from wsf.forecaster.onnx_export.learners import LearnerGraph
+from wsf.version import VERSION
+
+FORMAT = 1
+
+_MEASURED = {
+    SPEED: "mean wind speed in m/s",
+    DIRECTION: "direction that the wind comes from, in degrees clockwise from north",
+    TEMPERATURE: "air temperature in degrees Celsius",
+}
+_FORECAST = {
+    SPEED: "wind speed in m/s",
+    "east": "wind towards the east in m/s",
+    "north": "wind towards the north in m/s",
+    TEMPERATURE: "rise in degrees Celsius from the row's time to the temperature",
+}
+
+
+def describe(model: Model, frozen: Frozen, learner: LearnerGraph) -> dict[str, Any]:
+    """Return JSON-able facts about the inputs, the outputs and the fit."""
+    record, step = frozen.pipeline.record, format_duration(model.step)
+    inputs = {
+        "values": f"float64 (batch, {learner.rows}, {len(learner.columns)}): rows {step} apart, oldest first, ending "
+        "at the origin, of `columns` in order. Put NaN in gaps, and before the start of a shorter history."
+    }
+    if learner.timed:
+        zoned = pd.Timestamp(record["last"]).tz is not None
+        clock = "UTC" if zoned else "on the clock of the training data, which had no time zone"
+        inputs["time"] = f"float64 (batch,): the origin's time, in seconds since 1970-01-01 00:00 {clock}."
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "model": model.config.model,
+        "site": frozen.site,
+        "inputs": inputs,
+        "outputs": {
+            "mean": f"float64 (batch, {model.horizon}): m/s at `leads`. NaN if the origin's speed is missing.",
+            "quantiles": f"float64 (batch, {model.horizon}, {len(LEVELS)}): m/s at `leads` and `levels`. NaN likewise.",
+        },
+        "rows": learner.rows,
+        "fewest_rows": frozen.pipeline.window,
+        "columns": [
+            {"name": name, "meaning": _meaning(name, model, frozen.site), "range": possible_range(name)}
+            for name in learner.columns
+        ],
+        "step_seconds": model.step.total_seconds(),
+        "leads": list(range(1, model.horizon + 1)),
+        "levels": LEVELS.tolist(),
+        "calibrated_at": None if frozen.calibrated_at is None else frozen.calibrated_at.isoformat(),
+        "training": {key: record[key] for key in ("first", "last", "validation")},
+    }
+
+
+def _meaning(column: str, model: Model, site: str | None) -> str:
+    if column.startswith(NEIGHBOUR):
+        _, place, name = column.split("/")
+        neighbours = model.neighbours.get(site or "", [])
+        if int(place) >= len(neighbours):
+            return "a neighbour that this site does not have: always NaN"
+        return f"{_MEASURED[name]}, at the site {neighbours[int(place)]!r}"
+    if column.startswith(WEATHER):
+        _, lead, name = column.split("/")
+        assert model.config.surroundings
+        return (
+            f"the weather model's {_FORECAST[name]} {lead} steps after the row's time, from the newest run issued at "
+            f"least {model.config.surroundings.weather_delay} before the row's time"
+        )
+    return _MEASURED.get(column, "the training data's column of this name, in the same unit")

@@ -1,0 +1,106 @@
+"""A whole pipeline as one torch module, and the table from each kind of part to its piece of the graph."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from wsf.data.measures import TEMPERATURES, TOP_SPEED
+from wsf.data.series import DIRECTION, NEIGHBOUR, SPEED, TEMPERATURE
+from wsf.distribution import MEDIAN
+from wsf.errors import WsfError
+from wsf.forecaster.config import Config
+from wsf.forecaster.names import parse_name
+from wsf.forecaster.onnx_export.fronts import PlainGraph, VarianceClassGraph, WaveletGraph
+from wsf.forecaster.onnx_export.layers import ConformalGraph, GPRGraph, SplineQRGraph
+from wsf.forecaster.onnx_export.learners import ARGraph, AutoGraph, LearnerGraph, NetworkGraph
+from wsf.forecaster.pipeline import Pipeline
+from wsf.fronts.base import Front
+from wsf.fronts.decomposed import MODWTFront, WTFront
+from wsf.fronts.variance_classes import VarianceClasses
+from wsf.learners.ar import AR
+from wsf.learners.auto import Auto
+from wsf.learners.base import AnyLearner
+from wsf.learners.network import NetworkLearner
+from wsf.uncertainty.conformal import Conformal
+from wsf.uncertainty.gpr import GPRLayer
+from wsf.uncertainty.spline_qr import SplineQR
+
+FRONT_GRAPHS: dict[type, Callable[[Any, int], nn.Module]] = {
+    Front: PlainGraph,
+    WTFront: WaveletGraph,
+    MODWTFront: WaveletGraph,
+    VarianceClasses: VarianceClassGraph,
+}
+# A learner's entry serves its subclasses too, so a new network needs none.
+LEARNER_GRAPHS: dict[type, Callable[[Pipeline, nn.Module], LearnerGraph]] = {
+    NetworkLearner: NetworkGraph,
+    AR: ARGraph,
+    Auto: AutoGraph,
+}
+LAYER_GRAPHS: dict[type, Callable[[Any, int], nn.Module]] = {
+    Conformal: ConformalGraph,
+    GPRLayer: GPRGraph,
+    SplineQR: SplineQRGraph,
+}
+
+_POSSIBLE = {SPEED: (0.0, TOP_SPEED), DIRECTION: (0.0, 360.0), TEMPERATURE: TEMPERATURES}
+# Wider than any sensor. A fill value such as 1e36 would swamp the running sums that a batch's windows share.
+_ANY_READING = (-1e9, 1e9)
+
+
+class ForecastGraph(nn.Module):
+    """Raw `values` `(batch, row, column)` to the mean `(batch, lead)` and the quantiles `(batch, lead, level)`.
+
+    It is `Pipeline.latest` at the pipeline's saved calibration. A window whose last speed is missing gives NaN.
+    """
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        super().__init__()
+        front = FRONT_GRAPHS[type(pipeline.front)](pipeline.front, pipeline.learner.length)
+        self.learner = LEARNER_GRAPHS[_kind(pipeline.learner)](pipeline, front)
+        self.layer = LAYER_GRAPHS[type(pipeline.layer)](pipeline.layer, pipeline.horizon) if pipeline.layer else None
+        self.possible = nn.Buffer(torch.tensor(list(map(possible_range, self.learner.columns)), dtype=torch.float64))
+        self.calibrated = bool(pipeline.calibration.settings.window)
+        self.stretch = nn.Buffer(torch.tensor(pipeline.calibration.state["stretch"])[:, None])
+
+    def forward(self, values: Tensor, time: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        known = (values >= self.possible[:, 0]) & (values <= self.possible[:, 1])
+        mean, quantiles = self.learner(torch.where(known, values, torch.nan), time)
+        measured = known[:, -1:, 0]
+        if self.layer:
+            # A NaN would choose no piece of a layer's table.
+            mean, quantiles = self.layer(torch.where(measured, mean, 0.0))
+        quantiles = quantiles.sort(dim=2).values
+        if self.calibrated:
+            median = quantiles[..., MEDIAN, None]
+            quantiles = median + (quantiles - median) * self.stretch
+        return (
+            torch.where(measured, mean.clamp_min(0), torch.nan),
+            torch.where(measured[..., None], quantiles.clamp_min(0), torch.nan),
+        )
+
+
+def possible_range(column: str) -> tuple[float, float]:
+    """Return the lowest and highest value that counts as a reading. As in `wsf.read`, others are gaps."""
+    return _POSSIBLE.get(column.rpartition("/")[2] if column.startswith(NEIGHBOUR) else column, _ANY_READING)
+
+
+def check_parts(config: Config, pipeline: Pipeline) -> None:
+    """Refuse a model that has a part with no graph."""
+    slots = parse_name(config.model)
+    parts = {
+        f"the front {slots.front}": type(pipeline.front) in FRONT_GRAPHS,
+        f"the learner {slots.learner}": _kind(pipeline.learner) in LEARNER_GRAPHS,
+        f"the layer {slots.uncertainty}": pipeline.layer is None or type(pipeline.layer) in LAYER_GRAPHS,
+    }
+    if lacking := [part for part, has_graph in parts.items() if not has_graph]:
+        raise WsfError(
+            f"{config.model} cannot be exported to ONNX: there is no fixed graph for {' or '.join(lacking)}. "
+            "Use a .wsf file, which holds any model: `wsf export RUN --format wsf`, or Forecaster.save."
+        )
+
+
+def _kind(learner: AnyLearner) -> type:
+    return next((kind for kind in type(learner).__mro__ if kind in LEARNER_GRAPHS), type(learner))

@@ -1,0 +1,105 @@
+"""The learners as graph modules. What is a torch module already is called; only the NumPy around it is restated."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from wsf.data.series import HOLD_STEPS, SPEED
+from wsf.distribution import MEAN_WEIGHTS
+from wsf.forecaster.pipeline import Pipeline
+from wsf.learners.ar import AR
+from wsf.learners.auto import Auto
+from wsf.learners.network import NetworkLearner
+from wsf.parts import under
+
+
+class LearnerGraph(nn.Module):
+    """Takes `values` `(batch, row, column)` with NaN in gaps, and if `timed`, each origin's seconds since 1970.
+
+    Returns the mean `(batch, lead)`, and the quantiles `(batch, lead, level)` if the learner has its own, in m/s.
+    """
+
+    rows: int
+    columns: Sequence[str] = (SPEED,)
+    timed = False
+
+
+class WindowedGraph(LearnerGraph):
+    """What `Windows` does: fills the gaps from the past, and shows the result through the front."""
+
+    def __init__(self, pipeline: Pipeline, front: nn.Module) -> None:
+        super().__init__()
+        self.front, self.rows = front, HOLD_STEPS + pipeline.window
+        self.fallback = nn.Buffer(torch.tensor(pipeline.fallback, dtype=torch.float64))
+        # For each row of the window, the rows that its value can come from.
+        self.sources = nn.Buffer(torch.arange(pipeline.window)[:, None] + torch.arange(HOLD_STEPS + 1))
+
+    def forward(self, values: Tensor, time: Tensor | None) -> tuple[Tensor, Tensor | None]:
+        speeds = values[..., 0]
+        newest = torch.where(speeds.isnan()[:, self.sources], -1, self.sources).amax(2)
+        filled = torch.where(newest < 0, self.fallback, speeds.gather(1, newest.clamp_min(0)))
+        inputs, routes = self.front(filled)
+        return self.predict(inputs, routes, filled[:, -1:]), None
+
+    def predict(self, inputs: Tensor, routes: Tensor, latest: Tensor) -> Tensor:
+        """Return `(batch, lead)` from the front's results and the origin's speed `(batch, 1)`."""
+        raise NotImplementedError
+
+
+class NetworkGraph(WindowedGraph):
+    def __init__(self, pipeline: Pipeline, front: nn.Module) -> None:
+        super().__init__(pipeline, front)
+        assert isinstance(pipeline.learner, NetworkLearner)
+        self.network = pipeline.learner.network
+
+    def predict(self, inputs: Tensor, routes: Tensor, latest: Tensor) -> Tensor:
+        mean: Tensor = self.network(inputs.float(), routes, latest[..., None].float())
+        return mean[:, 0, 0].double()
+
+
+class ARGraph(WindowedGraph):
+    """The scaling of every component and class is folded into one linear map to the changes `(class, lead)`."""
+
+    def __init__(self, pipeline: Pipeline, front: nn.Module) -> None:
+        super().__init__(pipeline, front)
+        learner, components, classes = pipeline.learner, len(pipeline.front.components), pipeline.front.classes
+        assert isinstance(learner, AR)
+        weight = np.zeros((components, learner.length, classes, learner.horizon))
+        bias = np.zeros((classes, learner.horizon))
+        for component, route in np.ndindex(components, classes):
+            fitted = under(f"{component}.{route}", learner.state)
+            (centre, scale), coefficients = fitted["scaling"], fitted["coefficients"] * fitted["spread"]
+            weight[component, -learner.state["lags"], route] = coefficients[:-1] / scale
+            bias[route] += coefficients[-1] - centre / scale * coefficients[:-1].sum(axis=0)
+        self.weight = nn.Buffer(torch.tensor(weight).flatten(2).flatten(0, 1))
+        self.bias = nn.Buffer(torch.tensor(bias))
+
+    def predict(self, inputs: Tensor, routes: Tensor, latest: Tensor) -> Tensor:
+        changes = torch.unflatten(inputs.flatten(1) @ self.weight, 1, self.bias.shape) + self.bias
+        return latest + changes.gather(1, routes[:, None, None].expand(-1, 1, changes.shape[2]))[:, 0]
+
+
+class AutoGraph(LearnerGraph):
+    """The windows of a batch are laid end to end as one table: no feature reaches back past its window's start."""
+
+    timed = True
+
+    def __init__(self, pipeline: Pipeline, front: nn.Module) -> None:
+        super().__init__()
+        learner = pipeline.learner
+        assert isinstance(learner, Auto)
+        self.features, self.network = learner.features, learner.network
+        self.rows, self.columns = pipeline.window + learner.memory, learner.features.columns
+        self.offsets = nn.Buffer(torch.arange(1 - self.rows, 1, dtype=torch.float64) * learner.features.step)
+        self.shape = nn.Buffer(torch.tensor(learner.state["shape"]))
+        self.mean_weights = nn.Buffer(torch.tensor(MEAN_WEIGHTS))
+
+    def forward(self, values: Tensor, time: Tensor) -> tuple[Tensor, Tensor | None]:
+        origins = torch.arange(values.shape[0]) * self.rows + (self.rows - 1)
+        sensors = self.features(values.flatten(0, 1), (time[:, None] + self.offsets).flatten(), origins)
+        outputs = self.network(torch.cat(sensors, dim=1).float()).mean(0).double()
+        median, below, above = outputs[..., None].unbind(1)
+        quantiles = values[:, -1:, :1] + median + torch.where(self.shape < 0, below, above) * self.shape
+        return (quantiles.clamp_min(0) * self.mean_weights).sum(2), quantiles
