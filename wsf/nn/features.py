@@ -113,7 +113,7 @@ class Features:
 
     def _daily_cycle(self, values: Tensor, clock: Tensor, origins: Tensor, hours: list[float]) -> Tensor:
         """Return the recent daily harmonics, turned to the origin's hour: each one's value now, and its slope."""
-        anomaly = values - _averages(values[:, None], torch.arange(len(values)), [self._rows(24)])[:, 0, 0]
+        anomaly = values - _averages(values[:, None], torch.arange(values.shape[0]), [self._rows(24)])[:, 0, 0]
         harmonics = _averages(anomaly[:, None] * clock, origins, self._widths([], hours))
         a, b = harmonics[..., 0::2], harmonics[..., 1::2]
         cos, sin = clock[origins, None, 0::2], clock[origins, None, 1::2]
