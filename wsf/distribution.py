@@ -25,7 +25,7 @@ _TINY = 1e-12
 
 def quantile(quantiles: Floats, level: float) -> Floats:
     """Return the speed `(...)` that is not exceeded with probability `level`, which lies strictly within 0 and 1."""
-    lower, upper = _tail_scales(quantiles)
+    lower, upper = tail_scales(quantiles)
     if level < LEVELS[0]:
         speed = quantiles[..., 0] + lower * np.log(level / _TAIL)
     elif level > LEVELS[-1]:
@@ -47,7 +47,8 @@ def pdf(quantiles: Floats, speed: ArrayLike) -> Floats:
     return _evaluate(quantiles, speed)[1]
 
 
-def _tail_scales(quantiles: Floats) -> tuple[Floats, Floats]:
+def tail_scales(quantiles: Floats) -> tuple[Floats, Floats]:
+    """Return the lower and the upper exponential tail's scale, in m/s."""
     ratio = _TAIL / (LEVELS[1] - LEVELS[0])
     lower, upper = quantiles[..., 1] - quantiles[..., 0], quantiles[..., -1] - quantiles[..., -2]
     return np.maximum(lower * ratio, _TINY), np.maximum(upper * ratio, _TINY)
@@ -60,7 +61,7 @@ def _evaluate(quantiles: Floats, speed: ArrayLike) -> tuple[Floats, Floats]:
     k = np.clip(passed, 1, len(LEVELS) - 1)
     left, right = (np.take_along_axis(quantiles, i[..., None], axis=-1)[..., 0] for i in (k - 1, k))
     slope = (LEVELS[k] - LEVELS[k - 1]) / np.maximum(right - left, _TINY)
-    lower, upper = _tail_scales(quantiles)
+    lower, upper = tail_scales(quantiles)
     below = _TAIL * np.exp(np.minimum(x - quantiles[..., 0], 0) / lower)
     above = _TAIL * np.exp(np.minimum(quantiles[..., -1] - x, 0) / upper)
     cases = [np.isnan(x + left), np.broadcast_to(x < 0, passed.shape), passed == 0, passed == len(LEVELS)]

@@ -38,7 +38,7 @@ def redefault(base: type[S], **defaults: Any) -> type[S]:
         fields[name] = (field.annotation, field)
     made = create_model(base.__name__, __base__=base, **fields)
     # Pickle finds classes by name, and this one has none of its own. Once all values are set, `base` does as well.
-    made.__reduce__ = lambda self: (partial(base, **dict(self)), ())  # type: ignore[method-assign]
+    made.__reduce__ = lambda self: (partial(base, **vars(self)), ())  # type: ignore[method-assign]
     return made
 
 

@@ -7,15 +7,16 @@ from pathlib import Path
 from wsf.cli.backtest import print_ending, print_scores
 from wsf.cli.options import read_data
 from wsf.cli.tables import print_forecast
+from wsf.forecaster.names import DEFAULT_MODEL
 
 log = logging.getLogger(__name__)
 
-DEMO_MODEL = "swlstm-gpr"
+DEMO_MODELS = f"{DEFAULT_MODEL},swlstm-gpr"
 DEMO_SETTINGS = {"data.files": ["sample:mast"], "horizon": "3h"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", metavar="NAME", default=DEMO_MODEL, help=f"the model (default: {DEMO_MODEL})")
+    parser.add_argument("--model", metavar="A,B", default=DEMO_MODELS, help=f"the models (default: {DEMO_MODELS})")
     parser.add_argument("--out", metavar="DIR", type=Path, help="the results' folder (default: a new one under runs/)")
 
 

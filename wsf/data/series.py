@@ -116,7 +116,7 @@ def fill_from_past(values: Floats, fallback: float) -> Floats:
 def ahead(values: Floats, origins: Rows, horizon: int) -> Floats:
     """Return `values` at leads 1..horizon as `(origin, lead, ...)`, with NaN past the end."""
     rows = origins[:, None] + np.arange(1, horizon + 1)
-    found = values[np.minimum(rows, len(values) - 1)]
+    found: Floats = values[np.minimum(rows, len(values) - 1)]
     found[rows >= len(values)] = np.nan
     return found
 

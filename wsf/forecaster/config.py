@@ -182,7 +182,7 @@ def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
 
 def flatten(nested: Mapping[str, Any]) -> dict[str, Any]:
     """Turn a nested mapping into one with dotted keys."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in nested.items():
         inner = flatten(value) if isinstance(value, Mapping) else None
         flat |= {key: value} if inner is None else {f"{key}.{name}": item for name, item in inner.items()}

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsf.data.series import HOLD_STEPS, Rows, Series, ahead, nanoseconds
+from wsf.data.series import HOLD_STEPS, Mask, Rows, Series, ahead, nanoseconds
 from wsf.distribution import Floats
 from wsf.forecaster.config import Config
 from wsf.learners.base import Prediction
@@ -24,6 +24,10 @@ class Block(NamedTuple):
     origins: Rows
     mean: Floats
     quantiles: Floats
+
+    def take(self, which: Mask | slice) -> "Block":
+        """Return some of the origins."""
+        return Block(self.origins[which], self.mean[which], self.quantiles[which])
 
 
 class Pipeline:
@@ -97,7 +101,7 @@ class Pipeline:
             digest = (series if self.front.lookahead else series.rows(first, max(anchor + 1, 0))).fingerprint()
             known = self._last_stretch.get(series.site)
             if known is None or known[0] != digest:
-                recent = np.full((len(series) + self.horizon, self.horizon), np.nan, dtype=np.float32)
+                recent = np.full((len(series) + self.horizon, self.horizon), np.nan)
                 for block in self._raw(windows, self._calibrating(series, np.array([anchor]))):
                     self._note_misses(recent, series, block)
                 known = self._last_stretch[series.site] = digest, self._stretch(recent, anchor)
@@ -118,12 +122,12 @@ class Pipeline:
         """Go through the wanted and the calibrating origins together: a miss always precedes the origins it affects."""
         series = windows.series
         calibrating = self._calibrating(series, self._anchors(series, origins))
-        recent = np.full((len(series) + self.horizon, self.horizon), np.nan, dtype=np.float32)
+        recent = np.full((len(series) + self.horizon, self.horizon), np.nan)
         counts, wanted = np.zeros((2, len(series)), dtype=bool)
         counts[calibrating], wanted[origins] = True, True
         for block in self._raw(windows, np.flatnonzero(counts | wanted)):
-            self._note_misses(recent, series, Block(*(part[counts[block.origins]] for part in block)))
-            rows, mean, quantiles = (part[wanted[block.origins]] for part in block)
+            self._note_misses(recent, series, block.take(counts[block.origins]))
+            rows, mean, quantiles = block.take(wanted[block.origins])
             if len(rows):
                 anchors, which = np.unique(self._anchors(series, rows), return_inverse=True)
                 stretch = np.stack([self._stretch(recent, anchor) for anchor in anchors])

@@ -44,7 +44,7 @@ def with_weather(series: Series, horizon: int, delay: pd.Timedelta) -> Series:
     """Add what the series' weather runs said, by each row's time, of that time and of the leads after it."""
     if series.weather is None:
         return series
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name in series.weather.values:
         leads = spaced(np.arange(horizon + 1), WEATHER_LEADS[name])
         known = series.weather.known(name, nanoseconds(series.times), leads * series.step.value, delay.value)

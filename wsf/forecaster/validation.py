@@ -61,7 +61,7 @@ def log_summary(run: Run, config: Config, series: Series, block: Block, observed
         final = {f"final/{name}": value for name, value in scores.items() if value is not None}
         writer.add_hparams(plain, final, run_name=".")
         middle = slice(len(observed) // 2, len(observed) // 2 + 1)
-        shown = Block(*(part[middle] for part in block))
+        shown = block.take(middle)
         table = block_table(series, config.label, shown).assign(observed=observed[middle][0])
         past = series.rows(max(shown.origins[0] - 2 * observed.shape[1], 0), shown.origins[0] + 1)
         history = pd.DataFrame({"time": past.times, "wind_speed": past.speed})

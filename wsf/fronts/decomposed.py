@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from wsf.data.series import Rows
@@ -83,7 +84,7 @@ class EWTFront(Splitting[EWTSettings]):
         return ["denoised"]
 
     def whole(self, values: Floats) -> Floats:
-        return super().whole(values)[:-1].sum(axis=0, keepdims=True)
+        return np.asarray(super().whole(values)[:-1].sum(axis=0, keepdims=True))
 
     def trailing(self, values: Floats, origins: Rows, keep: int) -> Floats:
-        return super().trailing(values, origins, keep)[:, :-1].sum(axis=1, keepdims=True)
+        return np.asarray(super().trailing(values, origins, keep)[:, :-1].sum(axis=1, keepdims=True))

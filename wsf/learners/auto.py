@@ -159,10 +159,12 @@ class Auto(Learner[AutoSettings]):
         recency = 0.5 ** (age / self.settings.half_life) if self.settings.half_life else np.ones(len(age))
         latest = series.speed[origins]
         changes = ahead(period.speed.astype(np.float32), origins, self.horizon) - latest[:, None].astype(np.float32)
-        parts = (torch.tensor(a, dtype=torch.float32) for a in (latest, changes, ~touched * recency[:, None]))
+        now, later, weights = (
+            torch.tensor(a, dtype=torch.float32) for a in (latest, changes, ~touched * recency[:, None])
+        )
         within = np.flatnonzero(first == last)
         held_out = within if len(within) > len(origins) // 2 else np.arange(len(origins))
-        return Examples(features, *parts, torch.from_numpy(first % members)), torch.from_numpy(held_out)
+        return Examples(features, now, later, weights, torch.from_numpy(first % members)), torch.from_numpy(held_out)
 
     def _fresh_network(self, sizes: list[int]) -> QuantileEnsemble:
         s = self.settings

@@ -49,7 +49,7 @@ class ForecastNetwork(nn.Module):
         if self.classes > 1:
             scaled = scaled.gather(1, routes.view(-1, 1, 1, 1).expand(-1, 1, *scaled.shape[2:]))
         if self.output == "change":
-            parts = scaled * self.spread
+            parts: Tensor = scaled * self.spread
         else:
             level = scaled.sigmoid() if self.output == "sigmoid" else scaled
             parts = self.scaler.restore(level.flatten(2)).view_as(level)

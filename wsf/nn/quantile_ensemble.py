@@ -93,7 +93,7 @@ class QuantileEnsemble(nn.Module):
         hidden = hidden + silu(self.second(hidden))
         shift, below, above = (self.last(hidden).unflatten(2, (3, -1)) @ self.interpolation).unbind(2)
         spreads = [self.base_spread * side.clamp(-4, 4).exp() for side in (below, above)]
-        return torch.stack([self.linear(inputs) + self.base_spread * shift, *spreads], dim=2) * self.unit
+        return self.unit * torch.stack([self.linear(inputs) + self.base_spread * shift, *spreads], dim=2)
 
 
 def _interpolation(knots: int, horizon: int) -> Tensor:

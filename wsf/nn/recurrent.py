@@ -29,5 +29,4 @@ class RecurrentBody(Body):
     def forward(self, windows: Tensor, steps: int = 1) -> Tensor:
         inputs = windows[:, :, self.columns].transpose(1, 2)
         hidden = torch.stack([cell(inputs[group])[0][-steps:] for group, cell in enumerate(self.cells)])
-        outputs: Tensor = self.head(hidden.flatten(1, 2))
-        return outputs.unflatten(1, (steps, -1)).transpose(1, 2)
+        return torch.unflatten(self.head(hidden.flatten(1, 2)), 1, (steps, -1)).transpose(1, 2)

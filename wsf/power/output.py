@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from wsf.distribution import LEVELS, Floats, _tail_scales, cdf
+from wsf.distribution import LEVELS, Floats, cdf, tail_scales
 from wsf.power.curve import PowerCurve
 
 # The curve drops to zero over this width in m/s outside its range, so that both its end points belong to it.
@@ -115,6 +115,6 @@ def _speeds_at(speeds: Floats, levels: Floats) -> Floats:
     place = np.interp(levels, LEVELS, np.arange(len(LEVELS)))
     k = np.minimum(place.astype(int), len(LEVELS) - 2)
     left, right = np.take_along_axis(speeds, k, axis=1), np.take_along_axis(speeds, k + 1, axis=1)
-    lower, upper = _tail_scales(speeds)
+    lower, upper = tail_scales(speeds)
     below, above = (np.log(np.minimum(beyond / LEVELS[0], 1)) for beyond in (levels, 1 - levels))
     return np.asarray(left + (place - k) * (right - left) + lower[:, None] * below - upper[:, None] * above)

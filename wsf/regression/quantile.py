@@ -48,7 +48,7 @@ def _step(basis: Floats, outer: Floats, a: Floats, above: Floats, below: Floats)
     rank = basis.shape[1]
     normal = (weight @ outer).reshape(-1, rank, rank) + 1e-12 * np.eye(rank)
 
-    def direction(aim_below: Floats | float, aim_above: Floats | float) -> tuple[Floats, ...]:
+    def direction(aim_below: Floats | float, aim_above: Floats | float) -> tuple[np.ndarray, ...]:
         pull = aim_below / a - below - aim_above / slack + above
         change = np.linalg.solve(normal, ((weight * pull) @ basis)[..., None])[..., 0]
         da = weight * (pull - change @ basis.T)
@@ -66,7 +66,7 @@ def _step(basis: Floats, outer: Floats, a: Floats, above: Floats, below: Floats)
     a += primal * da
     below += dual * d_below
     above += dual * d_above
-    return dual * change
+    return np.asarray(dual * change)
 
 
 def _reach(shrinkage: Floats) -> Floats:

@@ -52,7 +52,7 @@ def misses(quantiles: Floats, observed: Floats) -> Floats:
 def stretched(quantiles: Floats, stretch: Floats) -> Floats:
     """Stretch `(origin, lead, level)` about the median by `(origin, lead)` or `(lead,)`."""
     median = quantiles[..., MEDIAN, None]
-    return median + (quantiles - median) * stretch[..., None]
+    return np.asarray(median + (quantiles - median) * stretch[..., None])
 
 
 def _band_quantiles(misses: Floats) -> Floats:
