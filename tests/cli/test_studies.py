@@ -10,6 +10,7 @@ import wsf
 from wsf.cli import demo
 from wsf.cli.main import main
 from wsf.forecaster import fitting
+from wsf.forecaster.names import DEFAULT_MODEL
 from wsf.studies import Backtest
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -92,8 +93,8 @@ def test_the_demo_scores_forecasts_and_says_where_its_files_are(tmp_path, monkey
     printed, out = capsys.readouterr().out, Path("runs/demo-2")
     for row in pd.read_csv(out / "ranking.csv").itertuples():
         assert [str(row.rank), row.model, f"{row.crps:.3f}"] in [line.split()[:3] for line in printed.splitlines()]
-    assert f"{demo.DEMO_MODEL} from 2017-09-30 23:50" in printed
+    assert f"{DEFAULT_MODEL} from 2017-09-30 23:50" in printed
     assert "2017-10-01 02:50" in printed
     assert str(out / "report.html") in printed
     assert "Skill per lead" in (out / "report.html").read_text(encoding="utf-8")
-    assert list((out / "models" / demo.DEMO_MODEL).rglob("events.out.tfevents.*"))
+    assert list((out / "models" / "swlstm-gpr").rglob("events.out.tfevents.*"))

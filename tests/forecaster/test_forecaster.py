@@ -47,6 +47,22 @@ def test_any_frame_of_the_right_shape_will_do(model):
         np.testing.assert_allclose(values(model.predict(data)), expected)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda table: table,
+        lambda table: table.drop(690),
+        lambda table: pd.concat([table[-1:], table[:-1]]),
+        lambda table: table.assign(wind_speed=table.wind_speed.mask(table.index == 698, 99.0)),
+        lambda table: table.assign(time=table.time.dt.tz_localize("Etc/GMT-2")),
+    ],
+)
+def test_the_short_cut_to_a_clean_tables_end_gives_what_the_reader_does(model, change):
+    data = change(wind())
+    read_whole = model.predict(data, at=data.time.max()).to_frame()
+    pd.testing.assert_frame_equal(model.predict(data).to_frame(), read_whole)
+
+
 def test_the_kept_spread_follows_the_history(model):
     calm, rough = wind(), wind()
     rough.loc[660:680, "wind_speed"] += 4 * (np.arange(21) % 2)

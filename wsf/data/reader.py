@@ -72,7 +72,7 @@ def read(source: Source, **options: Any) -> pd.DataFrame:
 def read_with_account(source: Source, options: ReadOptions) -> Reading:
     """Do what `read` does, and return the notes instead of logging them."""
     sources, notes = source_list(source), Notes()
-    clean = sources[0] if len(sources) == 1 and isinstance(sources[0], pd.DataFrame) and _is_clean(sources[0]) else None
+    clean = sources[0] if len(sources) == 1 and isinstance(sources[0], pd.DataFrame) and is_clean(sources[0]) else None
     if clean is not None and not options.extra_columns:
         options = replace(options, extra_columns=tuple(name for name in clean.columns if name not in OWN_NAMES))
     parts = [part for each in sources for part in _records(each, options, notes, several=len(sources) > 1)]
@@ -112,7 +112,7 @@ def read_with_account(source: Source, options: ReadOptions) -> Reading:
     )
 
 
-def _is_clean(frame: pd.DataFrame) -> bool:
+def is_clean(frame: pd.DataFrame) -> bool:
     """Whether `frame` has the shape that `read` returns. Its columns are all kept, and nothing need be said of them."""
     names = list(frame.columns)
     keys = 1 + (names[1:2] == ["site"])

@@ -64,7 +64,7 @@ class Series:
         digest = hashlib.sha256(repr((self.site, self.step.value, sorted(self.covariates))).encode())
         digest.update(nanoseconds(self.times).tobytes() + (self.weather.fingerprint.encode() if self.weather else b""))
         for values in (self.speed, *(self.covariates[name] for name in sorted(self.covariates))):
-            digest.update(np.nan_to_num(values, nan=-np.inf).tobytes())
+            digest.update(np.where(np.isnan(values), -np.inf, values).tobytes())
         return digest.hexdigest()
 
 

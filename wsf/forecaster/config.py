@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from datetime import timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, cast
 
@@ -63,7 +64,7 @@ class Config:
     sections: Mapping[str, BaseModel]
     data: Mapping[str, Any]
 
-    @property
+    @cached_property
     def lookahead(self) -> bool:
         return self.front().lookahead
 

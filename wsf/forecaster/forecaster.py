@@ -9,6 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from wsf.data import read
+from wsf.data.recent import plain_tail
 from wsf.data.series import Series, split_sites
 from wsf.data.sources import Source
 from wsf.data.times import parse_time
@@ -101,7 +102,9 @@ class Forecaster:
         self, history: pd.DataFrame, *, at: str | datetime | None = None, weather: Source | None = None
     ) -> Forecast:
         """Forecast from each site's last measured value, or from the time `at`, ignoring all later rows."""
-        model, sites = self._fitted(), self._sites(history, weather)
+        model = self._fitted()
+        tail = plain_tail(history, self.history, model.step) if at is None and weather is None else None
+        sites = [tail] if tail and not model.config.lookahead else self._sites(history, weather)
         return forecast_latest(model, sites, None if at is None else parse_time(at, sites[0].times.tz))
 
     def save(self, path: Place) -> None:

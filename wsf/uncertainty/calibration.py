@@ -65,4 +65,4 @@ def _band_quantiles(misses: Floats) -> Floats:
             rank = min(int(np.ceil(COVERAGE * (len(known) + 1))), len(known)) - 1
             result[band] = np.partition(known, rank)[rank]
         first *= BAND_GROWTH
-    return np.clip(result, *STRETCH_LIMITS)
+    return np.asarray(np.clip(result, *STRETCH_LIMITS))
