@@ -1,6 +1,8 @@
 """The default learner: an ensemble of small quantile networks on everything that the data offers."""
 
 import json
+import logging
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -9,7 +11,7 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from wsf.data.series import SPEED, Rows, Series, ahead, nanoseconds, spaced
+from wsf.data.series import NEIGHBOUR, SPEED, WEATHER, Rows, Series, ahead, nanoseconds, spaced
 from wsf.distribution import LEVELS, MEAN_WEIGHTS, MEDIAN, NORMAL_QUANTILES, Floats
 from wsf.learners.base import Learner, Prediction
 from wsf.learners.network import Units, restored, seeded, weights_of
@@ -24,12 +26,14 @@ from wsf.training.windows import Windows
 if TYPE_CHECKING:
     from wsf.training.ensemble import EnsembleData, EnsembleTrainee, Examples
 
+log = logging.getLogger(__name__)
+
 MAX_WIDTH, MAX_ORIGINS, LINEAR_ORIGINS, CHUNK = 4320, 300_000, 40_000, 32_768
 # A column counts as a sensor if it has values at this share of the origins.
 MIN_COVERAGE = 0.2
 PENALTIES = (1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 10.0)
 
-Ingredient = Literal["wind_direction", "temperature", "volatility", "hour", "daily_cycle", "linear"]
+Ingredient = Literal["wind_direction", "temperature", "volatility", "hour", "daily_cycle", "season", "linear"]
 
 
 class AutoSettings(Settings):
@@ -46,7 +50,7 @@ class Auto(Learner[AutoSettings]):
 
     settings_type = AutoSettings
     training_type = redefault(
-        FitSettings, max_epochs=40, epoch_size=8192, patience=4, learning_rate=1e-3, weight_decay=0.3
+        FitSettings, max_epochs=40, epoch_size=8192, patience=4, learning_rate=2e-3, weight_decay=0.3
     )
     own_distribution = calibrated = uses_covariates = True
 
@@ -65,19 +69,28 @@ class Auto(Learner[AutoSettings]):
         return restored(network, under("network", self.state), self.device)
 
     def fit(self, task: Task, run: Run) -> None:
-        from wsf.training.ensemble import out_of_fold
+        from wsf.training.ensemble import Examples, out_of_fold
         from wsf.training.loop import train
 
         with seeded(run.seed):
             module, data = self.prepare(task, run)
             train(module, data, run)
-        self.state |= prefixed("network", weights_of(module.network))
-        rows = torch.from_numpy(spaced(data.held_out.numpy(), LINEAR_ORIGINS // 2))
-        held = [data.examples.take(part) for part in rows.split(4096)]
-        with torch.no_grad():
-            outputs = torch.cat([out_of_fold(module.network(h.features.cpu()), h.fold.cpu()) for h in held]).double()
-        self.state["shape"] = _shape(outputs.numpy(), torch.cat([h.changes.cpu() for h in held]).numpy())
-        self._held_out = self._origins(task.everything)[rows.numpy()], outputs.numpy()
+        network, rows = module.network, spaced(data.held_out.numpy(), LINEAR_ORIGINS // 2)
+        held = Examples(*(part[rows].cpu() for part in data.examples))
+        changes = held.changes.double().numpy()
+
+        def held_out_outputs(blend: Floats) -> Floats:
+            network.blend.copy_(torch.from_numpy(blend))
+            chunks = zip(held.features.split(4096), held.fold.split(4096), strict=True)
+            with torch.no_grad():
+                return torch.cat([out_of_fold(network(features), fold) for features, fold in chunks]).double().numpy()
+
+        outputs = held_out_outputs(np.zeros(self.horizon))
+        if "linear" not in self.settings.without:
+            outputs = held_out_outputs(_blend(outputs[:, 0], held_out_outputs(np.ones(self.horizon))[:, 0], changes))
+        self.state |= prefixed("network", weights_of(network)) | {"shape": _shape(outputs, changes)}
+        self._held_out = self._origins(task.everything)[rows], outputs
+        log.info("%s: its inputs are %s", run.label, _in_words(self.features.columns))
         run.record.update(inputs=list(self.features.columns), parameters=sum(map(torch.numel, module.parameters())))
 
     def prepare(self, task: Task, run: Run) -> tuple["EnsembleTrainee", "EnsembleData"]:
@@ -123,13 +136,15 @@ class Auto(Learner[AutoSettings]):
         usable = [
             name for name, seen in varying.items() if len(seen) > MIN_COVERAGE * len(origins) and np.ptp(seen) > 0
         ]
+        weeks = len(np.unique(series.times[origins].dayofyear // 7))
         return {
             "columns": [SPEED, *(name for name in usable if name not in self.settings.without)],
             "step": series.step.total_seconds(),
             "longest": int(
                 np.clip(len(origins) // 8, 2, min(MAX_WIDTH, max(30 * 86_400 // series.step.total_seconds(), 30)))
             ),
-            "without": self.settings.without,
+            # Until the whole year has been seen, the date would be extrapolated.
+            "without": [*self.settings.without, *["season"] * (weeks < 51)],
         }
 
     def _sensors(self, series: Series, origins: Rows) -> list[Tensor]:
@@ -196,6 +211,17 @@ def raw_table(series: Series, features: Features) -> tuple[Tensor, Tensor]:
     blank = np.full(len(series), np.nan)
     columns = [series.speed, *(series.covariates.get(name, blank) for name in features.columns[1:])]
     return torch.from_numpy(np.stack(columns, axis=1)), torch.from_numpy(nanoseconds(series.times) / 1e9)
+
+
+def _in_words(columns: Sequence[str]) -> str:
+    kinds = {NEIGHBOUR: "neighbouring sites", WEATHER: "weather forecasts"}
+    return ", ".join(dict.fromkeys(kinds.get(name.partition("/")[0] + "/", repr(name)) for name in columns))
+
+
+def _blend(own: Floats, linear: Floats, changes: Floats) -> Floats:
+    """Return `(lead,)`: the share of the linear forecast that gives the least squared error on held-out rows."""
+    apart = np.where(np.isnan(changes), 0.0, linear - own)
+    return np.asarray(np.clip(np.nansum((changes - own) * apart, axis=0) / ((apart**2).sum(axis=0) + 1e-9), 0, 1))
 
 
 def _shape(outputs: Floats, changes: Floats) -> Floats:

@@ -26,7 +26,7 @@ class Features:
             the weather model's `weather/<lead>/<name>`, as known at the row's own time.
         step: Seconds between rows.
         longest: The widest average, in rows.
-        without: Any of "volatility", "hour" and "daily_cycle", to leave out.
+        without: Any of "volatility", "hour", "daily_cycle" and "season", to leave out.
     """
 
     columns: Sequence[str]
@@ -49,6 +49,8 @@ class Features:
         angle = seconds % SECONDS_PER_DAY * (2 * math.pi / SECONDS_PER_DAY)
         clock = torch.stack([angle.cos(), angle.sin(), (2 * angle).cos(), (2 * angle).sin()], dim=1)
         sensors = [self._speed(speed, clock, origins)]
+        if "season" not in self.without:
+            sensors[0] = torch.cat([sensors[0], self._season(seconds[origins], clock[origins])], dim=1)
         if DIRECTION in column:
             sensors.append(self._direction(speed, column[DIRECTION], origins))
         if TEMPERATURE in column:
@@ -63,14 +65,19 @@ class Features:
         return sensors
 
     def _speed(self, speed: Tensor, clock: Tensor, origins: Tensor) -> Tensor:
-        widths = self._widths([1, 2, 3, 4, 6, 9, 12, 18], [3, 6, 12, 18, 24, 36, 48, 96, 240, 720])
-        means = _averages(speed[:, None], origins, widths)
-        found = [_details(means), means[:, 0], means[:, 0].sqrt()]
+        # Averages over more than four days mostly tell the date, and invite learning the training period by heart.
+        means = _averages(speed[:, None], origins, self._widths([1, 2, 3, 4, 6, 9, 12, 18], [3, 6, 12, 18, 24, 48, 96]))
+        latest = means[:, 0]
+        channels = torch.stack([speed, speed.square(), _change(speed).abs()], dim=1)
+        level, square, jump = _averages(channels, origins, self._widths([3, 6, 12], [6, 24, 96])).unbind(2)
+        anomaly = latest - level
+        found = [_details(means), latest, latest.sqrt()]
         if "volatility" not in self.without:
-            jumps = _averages(_change(speed).abs()[:, None], origins, self._widths([3, 6, 12], [6, 24, 96]))
-            found.append((jumps.flatten(1) + 0.05).log())
+            variance = (square - level.square()).clamp_min(0)
+            found += [(jump + 0.05).log(), (variance + 0.02).log(), anomaly.abs(), anomaly[:, :2] * jump[:, :2]]
         if "hour" not in self.without:
-            found += [clock[origins], clock[origins, :2] * means[:, 0]]
+            now = clock[origins]
+            found += [now, now * latest, now[:, :2] * anomaly[:, -2:].mean(1, keepdim=True)]
         if "daily_cycle" not in self.without:
             found.append(self._daily_cycle(speed, clock, origins, [72, 240, 720]))
         return torch.cat(found, dim=1)
@@ -78,24 +85,39 @@ class Features:
     def _direction(self, speed: Tensor, direction: Tensor, origins: Tensor) -> Tensor:
         angle = direction * (math.pi / 180)
         east, north = angle.sin(), angle.cos()
-        wind = _averages(
-            torch.stack([east, north], 1) * speed[:, None], origins, self._widths([1, 3], [3, 6, 12, 24, 72])
+        vectors = torch.stack([east * speed, north * speed, speed + 0 * east], dim=1)
+        wind = _averages(vectors, origins, self._widths([1, 2, 4], [3, 6, 12, 24, 48]))
+        u, v, scalar = wind.unbind(2)
+        # The past wind as seen along and across the present one, which means the same in every sector.
+        along, across = (
+            u * east[origins, None] + v * north[origins, None],
+            u * north[origins, None] - v * east[origins, None],
         )
+        relative = (torch.stack([along, across, (u.square() + v.square()).sqrt()], 2) / (scalar[..., None] + 0.5))[
+            :, 1:
+        ]
         # The sine of the turn from one row to the next: its average veers or backs, and its size shows unsteadiness.
         turn = _change(angle).sin()
         turning = _averages(torch.stack([turn, turn.abs()], 1), origins, self._widths([3], [3, 12]))
-        sector = torch.stack([east, north, 2 * east * north, north**2 - east**2], 1)
-        now = _averages(sector, origins, self._widths([2], []))
-        return torch.cat([wind[:, 0], _details(wind)[:, :-2], turning.flatten(1), now.flatten(1)], dim=1)
+        harmonics = angle[origins, None] * angle.new_tensor([1, 2, 3])
+        sector = torch.cat([harmonics.sin(), harmonics.cos()], dim=1)
+        found = [wind[:, 0, :2], _details(wind[..., :2])[:, :-2], relative.flatten(1), turning.flatten(1)]
+        return torch.cat([*found, sector, sector[:, 1::3] * speed[origins, None]], dim=1)
 
     def _temperature(self, temperature: Tensor, clock: Tensor, origins: Tensor) -> Tensor:
-        """Only tendencies count. The level would mostly tell the date, and so invite learning one year by heart."""
-        means = _averages(temperature[:, None], origins, self._widths([1, 2, 4], [3, 6, 12, 24, 48, 240]))
+        """Only tendencies count, as the level too would mostly tell the date."""
+        means = _averages(temperature[:, None], origins, self._widths([1, 2, 4], [3, 6, 12, 24, 48, 96]))
         jumps = _averages(_change(temperature).abs()[:, None], origins, self._widths([4], [24]))
         found = [_details(means)[:, :-1], (jumps.flatten(1) + 0.02).log()]
         if "daily_cycle" not in self.without:
             found.append(self._daily_cycle(temperature, clock[:, :2], origins, [24, 240]))
         return torch.cat(found, dim=1)
+
+    def _season(self, seconds: Tensor, clock: Tensor) -> Tensor:
+        """The time of year, and its products with the time of day, which follow the length of the day."""
+        angle = seconds * (2 * math.pi / (365.2425 * SECONDS_PER_DAY))
+        year = torch.stack([angle.cos(), angle.sin()], dim=1)
+        return torch.cat([year, year * clock[:, :1], year * clock[:, 1:2]], dim=1)
 
     def _neighbour(self, own: Tensor, speed: Tensor, direction: Tensor | None, origins: Tensor) -> Tensor:
         found = [_details(_averages((speed - own)[:, None], origins, self._widths([1, 2, 4], [12, 96])))]

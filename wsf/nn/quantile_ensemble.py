@@ -13,6 +13,8 @@ from wsf.nn.scaling import Scaler
 # Scaled inputs are cut off here, so that one wild reading cannot throw a forecast.
 INPUT_LIMIT = 8.0
 LEAD_KNOTS = 8
+# The members start from this share of the linear forecast. On all of it they overfit what is left at once.
+LINEAR_START = 0.5
 
 
 class SensorInputs(nn.Module):
@@ -64,12 +66,14 @@ class QuantileEnsemble(nn.Module):
     """Features `(batch, feature)` to `(member, batch, 3, lead)`: the median's change from the latest value, and the
     spreads below and above it, all in m/s.
 
-    `linear` is fitted in closed form and not trained. What the members add to it is given at a few leads and
-    interpolated between them, as neighbouring leads' own weights would mostly fit noise.
+    `linear` is fitted in closed form and not trained. What the members add is given at a few leads and interpolated
+    between them, as neighbouring leads' own weights would mostly fit noise. After training, `blend` moves each lead's
+    median that share of the way to the linear forecast.
     """
 
     unit: Tensor
     base_spread: Tensor
+    blend: Tensor
     interpolation: Tensor
 
     def __init__(
@@ -85,6 +89,7 @@ class QuantileEnsemble(nn.Module):
         self.last = GroupedLinear(members, hidden, 3 * knots, gain=0)
         self.register_buffer("unit", torch.ones(horizon))
         self.register_buffer("base_spread", torch.ones(horizon))
+        self.register_buffer("blend", torch.zeros(horizon))
         self.register_buffer("interpolation", _interpolation(knots, horizon), persistent=False)
 
     def forward(self, features: Tensor) -> Tensor:
@@ -93,7 +98,9 @@ class QuantileEnsemble(nn.Module):
         hidden = hidden + silu(self.second(hidden))
         shift, below, above = (self.last(hidden).unflatten(2, (3, -1)) @ self.interpolation).unbind(2)
         spreads = [self.base_spread * side.clamp(-4, 4).exp() for side in (below, above)]
-        return self.unit * torch.stack([self.linear(inputs) + self.base_spread * shift, *spreads], dim=2)
+        linear = self.linear(inputs)
+        median = LINEAR_START * linear + shift
+        return torch.stack([median + self.blend * (linear - median), *spreads], dim=2) * self.unit
 
 
 def _interpolation(knots: int, horizon: int) -> Tensor:
@@ -101,4 +108,4 @@ def _interpolation(knots: int, horizon: int) -> Tensor:
     if knots == horizon:
         return torch.eye(horizon)
     place = (torch.arange(1, horizon + 1).sqrt() - 1) / (horizon**0.5 - 1) * (knots - 1)
-    return (1 - (place - torch.arange(knots)[:, None]).abs()).clamp_min(0)
+    return torch.relu(1 - (place - torch.arange(knots)[:, None]).abs())
