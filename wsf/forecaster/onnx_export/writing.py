@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import os
 import warnings
 from collections.abc import Iterator, Sequence
@@ -73,6 +74,7 @@ def _traced(graph: ForecastGraph, description: dict[str, Any]) -> bytes:
             output_names=["mean", "quantiles"],
             dynamic_shapes=[{0: "batch"} for _ in example],
             opset_version=OPSET,
+            custom_translation_table={torch.ops.aten.cos.default: _cosine},
             dynamo=True,
             verbose=False,
         )
@@ -80,7 +82,7 @@ def _traced(graph: ForecastGraph, description: dict[str, Any]) -> bytes:
     # torch names a value after its operation, so an average inside the graph would clash with the output `mean`.
     for value in (value for node in program.model.graph for value in node.outputs if not value.is_graph_output()):
         value.name = f"inner_{value.name}"
-    proto = program.model_proto
+    proto: Any = program.model_proto
     # torch notes each node's stack trace, and paths on this disk are nobody's business.
     for entry in (proto, proto.graph, *proto.graph.node, *proto.graph.input, *proto.graph.output):
         entry.ClearField("metadata_props")
@@ -88,6 +90,14 @@ def _traced(graph: ForecastGraph, description: dict[str, Any]) -> bytes:
     proto.doc_string = "A wind speed forecaster. The metadata entry 'wsf' describes its inputs and outputs, in JSON."
     proto.metadata_props.add(key="wsf", value=json.dumps(description, indent=1))
     return bytes(proto.SerializeToString())
+
+
+def _cosine(angle: Any) -> Any:
+    """Older releases of onnxruntime, such as 1.22, have a sine in float64 but no cosine."""
+    from onnxscript import opset18 as op
+
+    quarter_turn: Any = op.Constant(value_float=math.pi / 2)
+    return op.Sin(op.Add(angle, op.CastLike(quarter_turn, angle)))
 
 
 @contextmanager
