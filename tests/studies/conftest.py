@@ -20,15 +20,15 @@ def wind():
 def fits(monkeypatch):
     """The model, seed and training series of every fit but persistence's. TensorBoard's slow figures are left out."""
     from wsf.forecaster import fitting
-    from wsf.forecaster.model import Model
+    from wsf.forecaster.jobs import FitJob
 
-    seen, fit = [], Model.fit
+    seen, fit = [], FitJob.__call__
 
-    def noting(model, sites, *more, **named):
-        if model.config.model != "persistence":
-            seen.append((model.config.model, model.config.seed, sites))
-        return fit(model, sites, *more, **named)
+    def noting(job, folder):
+        if job.config.model != "persistence":
+            seen.append((job.config.model, job.config.seed, job.sites))
+        return fit(job, folder)
 
-    monkeypatch.setattr(Model, "fit", noting)
+    monkeypatch.setattr(FitJob, "__call__", noting)
     monkeypatch.setattr(fitting, "log_summary", lambda *_: None)
     return seen

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wsf.cli.options import add_model_arguments, given_settings, read_data
+from wsf.cli.options import add_fleet_arguments, add_model_arguments, given_settings, read_data
 from wsf.cli.tables import print_table, printable
 from wsf.forecaster.names import DEFAULT_MODEL
 
@@ -30,6 +30,7 @@ _DESIGN: dict[str, dict[str, Any]] = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_study_arguments(parser, f"names or a config's labels, as A,B (default: {DEFAULT_MODEL}); see `wsf models`")
+    add_fleet_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
 
     plan = make_plan(*study_settings(args))
     out = args.out or unused_folder("backtest")
-    result = run_backtest(read_data(plan.data), plan, out, args.overwrite)
+    result = run_backtest(read_data(plan.data), plan, out, args.overwrite, None, args.workers, args.ray_address)
     print_scores(result)
     return print_ending(result, out)
 

@@ -32,6 +32,12 @@ def add_weather_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--weather", metavar="FILE", help="a weather model's forecasts, as inputs of auto")
 
 
+def add_fleet_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("running side by side", "These need the ray extra, and are not saved.")
+    group.add_argument("--workers", metavar="N", type=int, help="run this many jobs at once, each on one core")
+    group.add_argument("--ray-address", metavar="HOST:PORT", help="run the jobs on this Ray cluster, or on `auto`")
+
+
 def given_settings(args: argparse.Namespace, *earlier: Mapping[str, Any]) -> dict[str, Any]:
     """Return nested settings: `earlier` ones, then the config file's, then the command line's."""
     from wsf.forecaster.config import merge, read_config

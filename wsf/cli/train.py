@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from wsf.cli.options import add_model_arguments, given_settings, read_data
+from wsf.cli.options import add_fleet_arguments, add_model_arguments, given_settings, read_data
 from wsf.cli.tables import print_table
 from wsf.data.series import UNNAMED_SITE
 from wsf.errors import WsfError
@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="RUN", type=Path, help="the run folder (default: a new one under runs/)")
     parser.add_argument("--resume", action="store_true", help="continue the run in RUN, with its data and settings")
     parser.add_argument("--overwrite", action="store_true", help="replace the run in RUN")
+    add_fleet_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -31,7 +32,15 @@ def run(args: argparse.Namespace) -> int:
     model = Forecaster(settings=given_settings(args, read_config(saved) if saved and saved.is_file() else {}))
     data = read_data(source := model.settings.get("data", {}))
     out = args.out or run_folder.unused_folder(model.settings["model"])
-    model.fit(data, weather=source.get("weather"), out=out, resume=args.resume, overwrite=args.overwrite)
+    model.fit(
+        data,
+        weather=source.get("weather"),
+        out=out,
+        resume=args.resume,
+        overwrite=args.overwrite,
+        workers=args.workers,
+        ray_address=args.ray_address,
+    )
 
     print(f"Scores on the held-out rows, averaged over leads 1 to {model.horizon}")
     _print_scores(model.validation, model._model.config.label)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from wsf.data.writing import safe_name
 from wsf.errors import WsfError
 from wsf.evaluation.design import Fold
 from wsf.evaluation.outcome import Outcome
-from wsf.evaluation.plan import Entry, Plan
+from wsf.evaluation.plan import Plan
 from wsf.evaluation.recorder import Sink
 from wsf.files import replacing
 from wsf.forecaster.config import flatten
@@ -27,17 +27,33 @@ CONFIG, FORECASTS, REPORT, MODELS = "config.yaml", "forecasts.parquet", "report.
 TABLES = ("scores", "ranking", "significance", "breakdown", "repeats", "seasons")
 AUDIT_TABLE, AUDIT_PLOT = "audit.csv", "audit.png"
 
-_KEPT = ".backtest"
+_KEPT, _FAILED = ".backtest", "failed"
 _SUMMARIES = (REPORT, AUDIT_TABLE, AUDIT_PLOT, *(f"{name}.csv" for name in TABLES))
 _ADVICE = "Replace it with --overwrite, or choose another --out."
 
 
+def part_name(label: str, seed: int, case: str | None) -> str:
+    """Return the part of one case, or with None, of a model that is fitted to all cases at once."""
+    return f"{_KEPT}/models/{safe_name(label)}/seed-{seed}/{'all+' if case is None else safe_name(case)}"
+
+
+@contextmanager
+def receiving(folder: Path) -> Iterator[Sink]:
+    """Yield a function that writes one more block of a part's forecasts."""
+    with _parquet(folder / FORECASTS) as write:
+        yield lambda table: write(pa.Table.from_pandas(table, preserve_index=False), "")
+
+
 class BacktestFolder:
-    """Each model's forecasts wait in a file of their own until `gather` moves them all into forecasts.parquet."""
+    """Each job's forecasts wait in a file of their own until `gather` moves them all into forecasts.parquet.
+
+    A part is one job's results under one label, and is named by its folder relative to the backtest's.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._manifest = path / _KEPT / "manifest.json"
+        self._groups: dict[str, list[int]] = {}
 
     def open(self, plan: Plan, data: str, folds: Sequence[Fold], horizon: int, overwrite: bool) -> None:
         """Make the folder ready for `plan` on the data with that fingerprint, or refuse before changing anything."""
@@ -49,7 +65,7 @@ class BacktestFolder:
         }
         wanted = {label: flatten(entry.to_dict()) for entry in plan.entries for label in entry.labels}
         before = self._read_manifest(overwrite)
-        finished = {label: own for label, own in before["models"].items() if not overwrite and self._finished(label)}
+        finished = {label: own for label, own in before["models"].items() if not overwrite and self._has_results(label)}
         same_study = all(before.get(what) == value for what, value in identity.items())
         if finished and not same_study:
             what = next(what for what, value in identity.items() if before.get(what) != value)
@@ -60,7 +76,7 @@ class BacktestFolder:
                 raise WsfError(
                     f"{self.path} holds {label} with {key} = {old.get(key)!r}, not {new.get(key)!r}. {_ADVICE}"
                 )
-        # An unfinished model with the same settings keeps its checkpoints, and goes on from them.
+        # A model with the same settings keeps its finished jobs and checkpoints, and goes on from them.
         still_valid = {} if overwrite or not same_study else before["models"]
         kept = {label: own for label, own in still_valid.items() if own == wanted.get(label, own)}
         for label in wanted.keys() - before["models"].keys():
@@ -75,32 +91,43 @@ class BacktestFolder:
             path.write_text(json.dumps(identity | {"models": kept | wanted}), encoding="utf-8")
         with replacing(self.path / CONFIG) as path:
             path.write_text(yaml.safe_dump(plan.to_dict(), sort_keys=False, allow_unicode=True), encoding="utf-8")
+        self._groups = self._gathered()
 
     def run(self, label: str) -> Path:
         """Return the model's run folder."""
         return self.path / MODELS / safe_name(label)
 
-    def finished(self, entry: Entry) -> list[Outcome]:
-        """Return the entry's outcomes if an earlier run completed it."""
-        done = all(self._finished(label) for label in entry.labels)
-        return [Outcome.load(self._own(label)) for label in entry.labels] if done else []
+    def finished(self, part: str, has_forecasts: bool) -> bool:
+        """Return whether an earlier run completed the part, and all of it is still here."""
+        forecasts = not has_forecasts or self._waiting(part) or part in self._groups
+        return forecasts and Outcome.exists(self.path / part)
 
-    @contextmanager
-    def receiving(self, label: str) -> Iterator[Sink]:
-        """Yield a function that writes one more block of the model's forecasts."""
-        with _parquet(self._own(label) / FORECASTS) as write:
-            yield lambda table: write(pa.Table.from_pandas(table, preserve_index=False))
+    def keep(self, part: str, outcome: Outcome) -> None:
+        for leftover in (self.path / part).glob(".*"):  # of a worker that was killed while it wrote
+            leftover.unlink(missing_ok=True)
+        outcome.save(self.path / part)
 
-    def keep(self, outcome: Outcome) -> None:
-        outcome.save(self._own(outcome.label))
+    def mark(self, label: str, failed: bool) -> None:
+        """Note whether the model failed. If so, a rerun may change its settings without --overwrite."""
+        if failed and self._own(label).is_dir():
+            (self._own(label) / _FAILED).touch()
+        else:
+            (self._own(label) / _FAILED).unlink(missing_ok=True)
 
-    def gather(self, labels: Sequence[str]) -> None:
-        """Write forecasts.parquet for `labels`. An earlier run's other models go back to files of their own."""
-        for label in set(self._gathered()) - set(labels):
-            self._copy([label], self._own(label) / FORECASTS)
-        self._copy(labels, self.path / FORECASTS)
-        for label in labels:
-            (self._own(label) / FORECASTS).unlink(missing_ok=True)
+    def gather(self, parts: Sequence[str]) -> None:
+        """Write forecasts.parquet for `parts`. An earlier run's other parts go back to files of their own."""
+        with ExitStack() as stack:
+            earlier = stack.enter_context(pq.ParquetFile(self.path / FORECASTS)) if self._groups else None
+            for part in self._groups.keys() - set(parts):
+                if Outcome.exists(self.path / part) and not self._waiting(part):
+                    with _parquet(self.path / part / FORECASTS) as write:
+                        self._copy(part, earlier, write)
+            with _parquet(self.path / FORECASTS) as write:
+                for part in parts:
+                    self._copy(part, earlier, write)
+                stack.close()  # Windows replaces no file that is open
+        for part in parts:
+            (self.path / part / FORECASTS).unlink(missing_ok=True)
 
     def forecasts(self) -> pd.DataFrame:
         return pd.read_parquet(self.path / FORECASTS)
@@ -108,29 +135,32 @@ class BacktestFolder:
     def _own(self, label: str) -> Path:
         return self.path / _KEPT / "models" / safe_name(label)
 
-    def _finished(self, label: str) -> bool:
+    def _waiting(self, part: str) -> bool:
+        return (self.path / part / FORECASTS).is_file()
+
+    def _has_results(self, label: str) -> bool:
         own = self._own(label)
-        return Outcome.exists(own) and ((own / FORECASTS).is_file() or label in self._gathered())
+        return not (own / _FAILED).exists() and any(map(Outcome.exists, own.glob("*/*")))
 
     def _gathered(self) -> dict[str, list[int]]:
-        """Return the row groups of forecasts.parquet by model; none if it is gone, or is not as it was written."""
+        """Return the row groups of forecasts.parquet by part; none if it is gone, or is not as it was written."""
         groups: dict[str, list[int]] = {}
         try:
             with pq.ParquetFile(self.path / FORECASTS) as file:
-                for index, label in enumerate(json.loads(file.metadata.metadata[b"wsf.models"])):
-                    groups.setdefault(label, []).append(index)
+                for index, part in enumerate(json.loads(file.metadata.metadata[b"wsf.parts"])):
+                    groups.setdefault(part, []).append(index)
         except (OSError, pa.ArrowException, KeyError, TypeError):
             return {}
         return groups
 
-    def _copy(self, labels: Iterable[str], target: Path) -> None:
-        gathered = self._gathered()
-        with _parquet(target) as write:
-            for label in labels:
-                waiting = (self._own(label) / FORECASTS).is_file()
-                with pq.ParquetFile((self._own(label) if waiting else self.path) / FORECASTS) as file:
-                    for index in range(file.num_row_groups) if waiting else gathered[label]:
-                        write(file.read_row_group(index))
+    def _copy(self, part: str, earlier: Any, write: Callable[[pa.Table, str], None]) -> None:
+        if self._waiting(part):
+            with pq.ParquetFile(self.path / part / FORECASTS) as file:
+                for index in range(file.num_row_groups):
+                    write(file.read_row_group(index), part)
+        else:
+            for index in self._groups[part]:
+                write(earlier.read_row_group(index), part)
 
     def _read_manifest(self, overwrite: bool) -> dict[str, Any]:
         if self.path.exists() and not self.path.is_dir():
@@ -147,23 +177,23 @@ class BacktestFolder:
 
 
 @contextmanager
-def _parquet(target: Path) -> Iterator[Callable[[pa.Table], None]]:
-    """Yield a function that adds one model's rows as a row group. The file's metadata lists each group's model."""
+def _parquet(target: Path) -> Iterator[Callable[[pa.Table, str], None]]:
+    """Yield a function that adds one part's rows as a row group. The file's metadata lists each group's part."""
     with replacing(target) as path, ExitStack() as stack:
-        writer, models = None, []
+        writer, parts = None, []
 
-        def write(table: pa.Table) -> None:
+        def write(table: pa.Table, part: str) -> None:
             nonlocal writer
             if writer is None:  # dictionaries and statistics of the speeds would take time, and save nothing
                 keys = ["site", "model", "origin", "time", "lead"]
                 writer = pq.ParquetWriter(path, table.schema, use_dictionary=keys, write_statistics=keys)
                 stack.enter_context(writer)
             writer.write_table(table, row_group_size=len(table))
-            models.append(table["model"][0].as_py())
+            parts.append(part)
 
         yield write
         assert writer is not None
-        writer.add_key_value_metadata({"wsf.models": json.dumps(models)})
+        writer.add_key_value_metadata({"wsf.parts": json.dumps(parts)})
 
 
 def _digest(folds: Sequence[Fold]) -> str:

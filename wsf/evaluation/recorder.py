@@ -1,7 +1,7 @@
 """Scoring one model's forecasts block by block, so that they never have to be in memory together."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,11 @@ from wsf.metrics import CRPS
 Sink = Callable[[pd.DataFrame], None]
 
 
-def blocks_of(model: Model, fold: Fold, horizon: int) -> Iterator[tuple[Case, Block, Floats]]:
-    """Yield a fit's forecasts from its origins, each block with what was observed."""
+def blocks_of(model: Model, fold: Fold, others: Sequence[Case], horizon: int) -> Iterator[tuple[Case, Block, Floats]]:
+    """Yield a fit's forecasts from its origins, each block with what was observed. `others` are its neighbours."""
+    sites = [case.series for case in (*fold.cases, *others)]
     for case in fold.cases:
-        for block in model.forecast(fold.sites, case.series.site, case.origins):
+        for block in model.forecast(case.series, sites, case.origins):
             yield case, block, case.observed(block.origins, horizon)
 
 
@@ -35,67 +36,60 @@ def forecast_table(label: str, case: Case, block: Block, observed: Floats) -> pd
 
 
 class Recorder:
-    """Takes one model's fits, seed after seed. The first seed's forecasts also go to `sink`."""
+    """Takes one model's fits at one seed. If they are `shown`, the report's examples are kept too."""
 
-    def __init__(self, label: str, cases: list[Case], horizon: int, sink: Sink | None) -> None:
-        self.label, self.cases, self.horizon, self.sink = label, cases, horizon, sink
+    def __init__(self, label: str, cases: list[Case], horizon: int, shown: bool, sink: Sink | None) -> None:
+        self.label, self.cases, self.horizon, self.shown, self.sink = label, cases, horizon, shown, sink
         self._places = {case.name: index for index, case in enumerate(cases)}
-        self._cards: dict[tuple[int, str, str], Scorecard] = defaultdict(lambda: Scorecard(horizon))
-        self._seconds: dict[tuple[int, str, str], float] = defaultdict(float)
+        self._cards: dict[tuple[str, str], Scorecard] = defaultdict(lambda: Scorecard(horizon))
+        self._seconds: dict[tuple[str, str], float] = defaultdict(float)
         self._losses = {
             f"{loss}/{index}": np.zeros((len(case.origins), horizon), dtype=np.float32)
             for index, case in enumerate(cases)
             for loss in LOSSES
         }
         self._drawn = {
-            case.name: np.union1d(showcase.stretch(case), showcase.examples(case, horizon))
-            for case in cases[: showcase.SITES_DRAWN]
+            case.name: np.union1d(showcase.stretch(case), showcase.examples(case, horizon)) for case in cases
         }
         self._crps = CRPS(horizon)
-        self._seeds: list[int] = []
         self._examples: list[pd.DataFrame] = []
         self._components: list[pd.DataFrame] = []
         self._record: dict[str, Any] = {}
-        self._fits, self._lookahead = 0, False
+        self._fits, self._seed, self._lookahead = 0, 0, False
 
-    def add(self, model: Model, fold: Fold, advance: Callable[[int], None]) -> None:
+    def add(self, model: Model, fold: Fold, others: Sequence[Case], advance: Callable[[int], None]) -> None:
         """Forecast from the fold's origins with the model fitted for it."""
-        seed = model.config.seed
-        if seed not in self._seeds:
-            self._seeds.append(seed)
-        first_seed, seasons = seed == self._seeds[0], {"", fold.season}
-        for case, block, observed in blocks_of(model, fold, self.horizon):
+        self._seed, self._lookahead, seasons = model.config.seed, model.config.lookahead, sorted({"", fold.season})
+        for case, block, observed in blocks_of(model, fold, others, self.horizon):
             if not (np.isfinite(block.mean).all() and np.isfinite(block.quantiles).all()):
                 raise WsfError("Some of its forecasts are not finite numbers. Try other settings or another seed.")
             for season in seasons:
-                self._cards[seed, case.name, season].update(block.mean, block.quantiles, observed)
+                self._cards[case.name, season].update(block.mean, block.quantiles, observed)
             self._add_losses(case, block, observed)
-            if first_seed:
+            if self.shown:
                 self._keep_forecasts(case, block, observed)
             advance(len(block.origins))
         for case in fold.cases:
             record = model.pipelines[case.series.site].record
             for season in seasons:
-                self._seconds[seed, case.name, season] += record["seconds" if "fold" in record else "learner_seconds"]
-            if first_seed and case.name == self.cases[0].name:
-                self._record, self._lookahead = self._record or record, model.config.lookahead
+                self._seconds[case.name, season] += record["seconds" if "fold" in record else "learner_seconds"]
+            if self.shown and case.name == self.cases[0].name:
+                self._record = self._record or record
                 self._fits += 1
                 self._keep_components(model, case)
 
     def outcome(self) -> Outcome:
         scores = [
-            card.table().assign(seed=seed, site=site, season=season, seconds=self._seconds[seed, site, season])
-            for (seed, site, season), card in self._cards.items()
+            card.table().assign(seed=self._seed, site=site, season=season, seconds=self._seconds[site, season])
+            for (site, season), card in self._cards.items()
         ]
-        arrays = {name: losses / len(self._seeds) for name, losses in self._losses.items()}
-        for index, case in enumerate(self.cases):
-            arrays[f"pit/{index}"] = np.mean([self._cards[seed, case.name, ""].pit() for seed in self._seeds], axis=0)
+        pits = {f"pit/{index}": self._cards[case.name, ""].pit() for index, case in enumerate(self.cases)}
         return Outcome(
             self.label,
             self._lookahead,
             pd.concat(scores, ignore_index=True),
-            arrays,
-            pd.concat(self._examples, ignore_index=True),
+            {**self._losses, **pits},
+            pd.concat(self._examples or [pd.DataFrame()], ignore_index=True),
             pd.concat(self._components or [pd.DataFrame()], ignore_index=True),
             self._record | {"fits": self._fits},
         )
@@ -110,7 +104,7 @@ class Recorder:
     def _keep_forecasts(self, case: Case, block: Block, observed: Floats) -> None:
         if self.sink:
             self.sink(forecast_table(self.label, case, block, observed))
-        drawn = np.isin(block.origins, self._drawn.get(case.name, []))
+        drawn = np.isin(block.origins, self._drawn[case.name])
         if drawn.any():
             few = Block(block.origins[drawn], block.mean[drawn], block.quantiles[drawn])
             self._examples.append(forecast_table(self.label, case, few, observed[drawn]))

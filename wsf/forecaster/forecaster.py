@@ -15,6 +15,7 @@ from wsf.data.sources import Source
 from wsf.data.times import parse_time
 from wsf.data.weather import attach_weather
 from wsf.errors import WsfError
+from wsf.fleet.pool import open_pool
 from wsf.forecaster import storage
 from wsf.forecaster.config import merge, resolve
 from wsf.forecaster.forecast import Forecast
@@ -85,17 +86,21 @@ class Forecaster:
         out: Place | None = None,
         resume: bool = False,
         overwrite: bool = False,
+        workers: int | None = None,
+        ray_address: str | None = None,
     ) -> Self:
         """Fit on a table as `wsf.read` returns it, and with `auto`, on a file or table of `weather` forecasts too.
 
         With `out`, write a run folder there; without, write nothing. An existing run is refused unless `resume`
-        continues it or `overwrite` replaces it.
+        continues it or `overwrite` replaces it. With the `ray` extra, the sites are spread over `workers` processes,
+        or over the cluster at `ray_address`.
         """
         model = Model(self._model.config)
         noted = getattr(data, "attrs", {}).get("reading", {})
         model.reading = {key: noted[key] for key in ("speed_column", "unit") if key in noted}
         folder = None if out is None else Path(out)
-        self._model = model.fit(self._sites(data, weather), folder, resume, overwrite=overwrite)
+        with open_pool(workers, ray_address) as pool:
+            self._model = model.fit(self._sites(data, weather), folder, resume, overwrite, pool)
         return self
 
     def predict(

@@ -4,20 +4,20 @@ import hashlib
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 import yaml
 
 from wsf.data.series import Series
+from wsf.data.writing import safe_name
 from wsf.errors import WsfError
 from wsf.files import replacing
 from wsf.forecaster.config import Config, flatten, read_config, resolve
-from wsf.training.run import Run
 
 CONFIG, MODEL, CHECKPOINTS, LOGS = "config.yaml", "model.wsf", "checkpoints", "tensorboard"
 FINGERPRINT = f"{CHECKPOINTS}/data.sha256"
+_FINISHED = "finished.wsf"
 
 # What a resumed run may change: where it runs, in what batches, how long, and how the same values were read.
 _FREE_ON_RESUME = ("device", "training.devices", "training.batch_size", "training.max_epochs", "data.")
@@ -29,22 +29,35 @@ def unused_folder(name: str) -> Path:
     return next(folder for folder in candidates if not folder.exists())
 
 
+def finished(site: str) -> Path:
+    """Return where, in a run folder, a finished site's model is kept until all are joined."""
+    return Path(CHECKPOINTS, safe_name(site), _FINISHED)
+
+
 def data_fingerprint(sites: Sequence[Series]) -> str:
     return hashlib.sha256("".join(series.fingerprint() for series in sites).encode()).hexdigest()
 
 
+def describe(folder: Path, config: Config, sites: Sequence[Series]) -> None:
+    """Write what the run is of."""
+    with replacing(folder / FINGERPRINT) as path:
+        path.write_text(data_fingerprint(sites))
+    with replacing(folder / CONFIG) as path:
+        path.write_text(yaml.safe_dump(config.to_dict(), sort_keys=False, allow_unicode=True), encoding="utf-8")
+
+
 @contextmanager
 def opened(
-    folder: Path | None, config: Config, sites: Sequence[Series], resume: bool, overwrite: bool, run: Run
-) -> Iterator[Run]:
-    """Prepare `folder` and yield `run` with its places in it.
+    folder: Path | None, config: Config, sites: Sequence[Series], resume: bool, overwrite: bool
+) -> Iterator[None]:
+    """Prepare `folder` for a run.
 
     A run that is refused before it has trained leaves nothing behind, and an overwritten run stays until then.
     """
     if folder is None:
         if resume:
             raise WsfError("There is no run to resume without its folder. Name it with `out`.")
-        yield run
+        yield
         return
     if resume and overwrite:
         raise WsfError("Choose one of --resume and --overwrite.")
@@ -63,14 +76,12 @@ def opened(
         )
     elif taken := [name for name in (CONFIG, MODEL, CHECKPOINTS, LOGS) if (folder / name).exists()]:
         raise WsfError(f"{folder} holds {taken[0]}, but is not a training run. Choose another --out.")
-    with replacing(folder / FINGERPRINT) as path:
-        path.write_text(data_fingerprint(sites))
-    with replacing(folder / CONFIG) as path:
-        path.write_text(yaml.safe_dump(config.to_dict(), sort_keys=False, allow_unicode=True), encoding="utf-8")
+    describe(folder, config, sites)
     try:
-        yield replace(run, checkpoints=folder / CHECKPOINTS, logs=folder / LOGS)
+        yield
     except WsfError:
-        if not (is_run and resume) and not any((folder / CHECKPOINTS).rglob("*.ckpt")):
+        trained = any(path.suffix == ".ckpt" or path.name == _FINISHED for path in (folder / CHECKPOINTS).rglob("*"))
+        if not (is_run and resume) and not trained:
             _move(folder, folder / ".refused")
             shutil.rmtree(folder / ".refused")
             if aside.exists():

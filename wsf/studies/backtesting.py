@@ -21,6 +21,7 @@ from wsf.evaluation.folder import REPORT, TABLES, BacktestFolder
 from wsf.evaluation.plan import Models, Plan, listed_models, make_plan
 from wsf.evaluation.runner import Runner
 from wsf.evaluation.verdict import ranking_text, verdict
+from wsf.fleet.pool import open_pool
 from wsf.forecaster.config import merge, read_config
 
 log = logging.getLogger(__name__)
@@ -69,7 +70,7 @@ class Backtest:
 
     @property
     def failures(self) -> dict[str, str]:
-        """Why each model that is missing from the tables failed."""
+        """Why each model, or each site, that is missing from the tables failed."""
         return self._comparison.failures
 
     @property
@@ -103,6 +104,8 @@ def backtest(
     config: Place | None = None,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    workers: int | None = None,
+    ray_address: str | None = None,
     **design: Any,
 ) -> Backtest:
     """Fit models on the earlier part of `data`, and score them beside persistence from every later origin.
@@ -117,13 +120,16 @@ def backtest(
         device: Where to train: "auto" (the default), "cpu" or "cuda".
         config: A YAML file of settings, which the other arguments override.
         settings: Other settings, nested or dotted. Each goes to the models that have it.
-        overwrite: Replace what `out` holds. Otherwise its finished models are kept, and another backtest is refused.
+        overwrite: Replace what `out` holds. Otherwise its finished jobs are kept, and another backtest is refused.
+        workers: Spread the sites, models and seeds over this many processes. Needs the `ray` extra.
+        ray_address: Spread them over this Ray cluster.
         design: How the data is divided: `test_from` or `test_last` (by default the last quarter), `train_last`,
             `use_last`, `refit_every`, `split`, `thin`, `repeats`, and the `scores` to show.
     """
     listed = None if models is None else listed_models(models)
     named = {"models": listed, "horizon": horizon, "seed": seed, "device": device}
-    return run_backtest(read(data), make_plan(*layers(config, settings, named, design)), out, overwrite, weather)
+    plan = make_plan(*layers(config, settings, named, design))
+    return run_backtest(read(data), plan, out, overwrite, weather, workers, ray_address)
 
 
 def layers(
@@ -137,7 +143,13 @@ def layers(
 
 
 def run_backtest(
-    frame: pd.DataFrame, plan: Plan, out: Place | None, overwrite: bool = False, weather: Source | None = None
+    frame: pd.DataFrame,
+    plan: Plan,
+    out: Place | None,
+    overwrite: bool = False,
+    weather: Source | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
 ) -> Backtest:
     """Carry out `plan` on a table from `wsf.read`."""
     folder = None if out is None else BacktestFolder(Path(out))
@@ -146,8 +158,9 @@ def run_backtest(
         if not any(entry.config.surroundings for entry in plan.entries):
             raise WsfError("These models read the speed alone, not weather forecasts. Add auto to them.")
         sites = attach_weather(sites, weather)
-    runner = Runner(sites, plan, folder)
-    comparison = runner.run(overwrite)
+    with open_pool(workers, ray_address) as pool:
+        runner = Runner(sites, plan, folder, pool)
+        comparison = runner.run(overwrite)
     result = Backtest(runner, comparison)
     if folder:
         for name in TABLES:

@@ -1,0 +1,1 @@
+"""Running many independent jobs: one after another here, or side by side through Ray."""

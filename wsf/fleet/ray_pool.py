@@ -1,0 +1,133 @@
+"""Jobs as Ray tasks: a bounded number in flight, each tried again if its worker dies."""
+
+import logging
+import math
+import pickle
+from collections.abc import Generator, Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from wsf.errors import WsfError
+from wsf.fleet import cluster, worker
+from wsf.fleet.pool import J, Job, Pool
+from wsf.version import VERSION
+
+log = logging.getLogger(__name__)
+
+TRIES = 3
+# One job running and one waiting, so that no worker idles while the driver saves a result.
+JOBS_PER_WORKER = 2
+
+
+class RayPool(Pool):
+    """A private Ray with `workers`; or the cluster at `address`, where `workers` limits the jobs that run at once."""
+
+    def __init__(self, workers: int | None, address: str | None) -> None:
+        self.workers, self.address, self.remote = workers, address, address is not None
+        self.resources = ExitStack()
+        self._task: Any = None
+
+    def check(self, devices: int) -> None:
+        if devices > 1:
+            raise WsfError(
+                "--devices shares one network among several GPUs, and workers give each job one. Choose one of them."
+            )
+
+    def run(self, jobs: Iterable[J], folder: Path | None) -> Generator[tuple[J, Any], None, None]:
+        folder = folder and folder.absolute()
+        flying: dict[Any, tuple[J, int]] = {}
+        try:
+            for job in jobs:
+                flying[self._submit(job, folder)] = job, 1
+                while len(flying) >= self._limit():
+                    yield from self._land(flying, folder)
+            while flying:
+                yield from self._land(flying, folder)
+        finally:
+            for reference in flying:
+                import ray
+
+                ray.cancel(reference, force=True)
+
+    def _start(self) -> None:
+        if self.address is None:
+            import torch
+
+            self.resources.enter_context(cluster.private_ray(self.workers or 1, torch.cuda.device_count()))
+        else:
+            self.resources.enter_context(cluster.joined_ray(self.address))
+        import ray
+
+        # Defined here so that it is sent whole, and so runs on a node that has another version of wsf, or none.
+        def task(version: str, parcel: bytes) -> bytes:
+            from wsf.version import VERSION as own
+
+            if own != version:
+                raise ImportError(f"it has wsf {own}")
+            from wsf.fleet.worker import work
+
+            return pickle.dumps(work(*pickle.loads(parcel)))
+
+        options: dict[str, Any] = {"runtime_env": {"env_vars": cluster.ONE_THREAD}} if self.remote else {}
+        self._task = ray.remote(num_cpus=1, max_retries=0, **options)(task)
+
+    def _limit(self) -> int:
+        """The most jobs in flight. A cluster's size is asked for each time, as it may grow."""
+        if self.workers:
+            return self.workers * (1 if self.remote else JOBS_PER_WORKER)
+        import ray
+
+        return JOBS_PER_WORKER * max(int(ray.cluster_resources().get("CPU", 0)), 1)
+
+    def _submit(self, job: Job, folder: Path | None) -> Any:
+        if self._task is None:
+            self._start()
+        import ray.cloudpickle
+
+        carried = None
+        if self.remote and folder:
+            carried = {k: v for own in job.checkpoints for k, v in worker.pack(folder, own, "*.ckpt").items()}
+        # As bytes, or arrays would arrive as read-only views that hold on to Ray's shared memory.
+        parcel = ray.cloudpickle.dumps((job, folder, carried))
+        share = 0.0 if job.device == "cpu" else gpu_share(job.device, ray.cluster_resources(), self.workers)
+        return self._task.options(num_gpus=share).remote(VERSION, parcel)
+
+    def _land(self, flying: dict[Any, tuple[J, int]], folder: Path | None) -> Generator[tuple[J, Any], None, None]:
+        """Wait for one job to end, and yield it unless it is being tried again."""
+        import ray
+        from ray import exceptions
+
+        (reference,), _ = ray.wait(list(flying), num_returns=1)
+        job, tries = flying.pop(reference)
+        try:
+            reply: worker.Reply = pickle.loads(ray.get(reference))
+        except exceptions.RayTaskError as error:
+            raise WsfError(
+                f"A worker could not run {job.name}: {error.cause}. "
+                f"Every node needs wsf {VERSION}, and room in its temporary folder."
+            ) from error
+        except exceptions.RayError as error:
+            what = "ran out of memory" if isinstance(error, exceptions.OutOfMemoryError) else "was lost"
+            if tries < TRIES:
+                log.warning("%s: its worker %s, so it is tried again.", job.name, what)
+                flying[self._submit(job, folder)] = job, tries + 1
+            else:
+                advice = "If memory is short, use fewer --workers."
+                yield job, WsfError(f"Its worker {what} {TRIES} times ({type(error).__name__}). {advice}")
+            return
+        for name, level, text in reply.notes:
+            logging.getLogger(name).log(level, "%s", text if text.startswith(job.name) else f"{job.name}: {text}")
+        if folder:
+            worker.unpack(reply.files, folder)
+        yield job, reply.result
+
+
+def gpu_share(device: str, resources: dict[str, float], workers: int | None) -> float:
+    """Return the part of a GPU that lets every worker run at once. Ray places no job across two GPUs."""
+    if not (gpus := resources.get("GPU", 0)):
+        if device == "cuda":
+            raise WsfError("The device is cuda, but the Ray cluster has no GPU. Choose --device cpu.")
+        return 0.0
+    per_gpu = math.ceil((workers or max(resources.get("CPU", 1), 1)) / gpus)
+    return math.floor(10_000 / per_gpu) / 10_000  # Ray counts in ten-thousandths
