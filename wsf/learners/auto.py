@@ -11,35 +11,35 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from wsf.data.series import NEIGHBOUR, SPEED, WEATHER, Rows, Series, ahead, nanoseconds, spaced
-from wsf.distribution import LEVELS, MEAN_WEIGHTS, MEDIAN, NORMAL_QUANTILES, Floats
+from wsf.data.series import NEIGHBOUR, SPEED, WEATHER, Rows, Series, nanoseconds, spaced
+from wsf.distribution import MEAN_WEIGHTS, Floats
 from wsf.learners.base import Learner, Prediction
 from wsf.learners.network import Units, restored, seeded, weights_of
 from wsf.nn.features import Features
 from wsf.nn.quantile_ensemble import QuantileEnsemble
 from wsf.parts import Settings, prefixed, redefault, under
-from wsf.regression.ridge import ridge, with_intercept
 from wsf.training.run import FitSettings, Run
 from wsf.training.task import Period, Task
 from wsf.training.windows import Windows
 
 if TYPE_CHECKING:
-    from wsf.training.ensemble import EnsembleData, EnsembleTrainee, Examples
+    from wsf.training.ensemble import EnsembleData, EnsembleTrainee
 
 log = logging.getLogger(__name__)
 
 MAX_WIDTH, MAX_ORIGINS, LINEAR_ORIGINS, CHUNK = 4320, 300_000, 40_000, 32_768
 # A column counts as a sensor if it has values at this share of the origins.
 MIN_COVERAGE = 0.2
-PENALTIES = (1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 10.0)
 
-Ingredient = Literal["wind_direction", "temperature", "volatility", "hour", "daily_cycle", "season", "linear"]
+Ingredient = Literal[
+    "wind_direction", "temperature", "volatility", "hour", "daily_cycle", "season", "linear", "side_targets"
+]
 
 
 class AutoSettings(Settings):
     members: int = Field(6, ge=2, le=64, description="networks, each validated on other blocks of time")
-    hidden: Units = Field(48, description="units in each of a member's two layers")
-    dropout: float = Field(0.3, ge=0, lt=1, description="share of a member's inputs that is dropped in training")
+    hidden: Units = Field(64, description="units in each of a member's two layers")
+    dropout: float = Field(0.35, ge=0, lt=1, description="share of a member's inputs that is dropped in training")
     outages: float = Field(0.05, ge=0, lt=1, description="chance that training hides a sensor, to prepare for its loss")
     half_life: float | None = Field(None, gt=0, description="days in which an example's weight halves; null: never")
     without: list[Ingredient] = Field([], description="ingredients to leave out")
@@ -70,6 +70,7 @@ class Auto(Learner[AutoSettings]):
 
     def fit(self, task: Task, run: Run) -> None:
         from wsf.training.ensemble import Examples, out_of_fold
+        from wsf.training.ensemble_steps import error_shape, linear_share
         from wsf.training.loop import train
 
         with seeded(run.seed):
@@ -87,8 +88,10 @@ class Auto(Learner[AutoSettings]):
 
         outputs = held_out_outputs(np.zeros(self.horizon))
         if "linear" not in self.settings.without:
-            outputs = held_out_outputs(_blend(outputs[:, 0], held_out_outputs(np.ones(self.horizon))[:, 0], changes))
-        self.state |= prefixed("network", weights_of(network)) | {"shape": _shape(outputs, changes)}
+            outputs = held_out_outputs(
+                linear_share(outputs[:, 0], held_out_outputs(np.ones(self.horizon))[:, 0], changes)
+            )
+        self.state |= prefixed("network", weights_of(network)) | {"shape": error_shape(outputs, changes)}
         self._held_out = self._origins(task.everything)[rows], outputs
         log.info("%s: its inputs are %s", run.label, _in_words(self.features.columns))
         run.record.update(inputs=list(self.features.columns), parameters=sum(map(torch.numel, module.parameters())))
@@ -96,16 +99,24 @@ class Auto(Learner[AutoSettings]):
     def prepare(self, task: Task, run: Run) -> tuple["EnsembleTrainee", "EnsembleData"]:
         """Return the module with its linear path fitted, and its data."""
         from wsf.training.ensemble import EnsembleData, EnsembleTrainee
+        from wsf.training.ensemble_steps import deal_examples, fit_linear, fit_scales
 
         assert isinstance(run.settings, FitSettings)
-        period, series = task.everything, task.windows.series
+        settings, period, series = self.settings, task.everything, task.windows.series
         origins = self._origins(period)
         self.state = {"features": np.frombuffer(json.dumps(self._choose_features(series, origins)).encode(), np.uint8)}
         sensors = self._sensors(series, origins)
         self.state["sizes"] = np.array([sensor.shape[1] for sensor in sensors])
-        examples, held_out = self._examples(period, origins, torch.cat(sensors, dim=1))
+        examples, held_out = deal_examples(
+            period, origins, torch.cat(sensors, dim=1), settings.members, settings.half_life
+        )
+        if "side_targets" in settings.without:
+            examples.side.zero_()
         network = self._fresh_network(self.state["sizes"].tolist())
-        self._fit_linear(network, examples.take(torch.from_numpy(spaced(np.arange(len(origins)), LINEAR_ORIGINS))))
+        sample = examples.take(torch.from_numpy(spaced(np.arange(len(origins)), LINEAR_ORIGINS)))
+        fit_scales(network, sample)
+        if "linear" not in settings.without:
+            fit_linear(network, sample)
         data = EnsembleData(examples, held_out, run.settings, run.seed)
         return EnsembleTrainee(network, run.settings, run.seed), data
 
@@ -156,54 +167,9 @@ class Auto(Learner[AutoSettings]):
             found.append([sensor.float() for sensor in self.features(table, seconds, torch.from_numpy(chunk - start))])
         return [torch.cat(parts) for parts in zip(*found, strict=True)]
 
-    def _examples(self, period: Period, origins: Rows, features: Tensor) -> tuple["Examples", Tensor]:
-        """Deal blocks of time out to the members in turn. Return the examples, and those that can validate.
-
-        An example whose targets reach into the next block trains neither block's member, and validates none.
-        """
-        from wsf.training.ensemble import Examples
-
-        series, members = period.windows.series, self.settings.members
-        steps = nanoseconds(series.times[origins]) // series.step.value
-        stamps = np.unique(steps)
-        blocks = members * int(np.clip(len(stamps) // (members * 16 * self.horizon), 1, 8))
-        edges = stamps[np.arange(1, blocks) * len(stamps) // blocks]
-        first, last = (np.searchsorted(edges, at, side="right") for at in (steps, steps + self.horizon))
-        touched = (np.arange(members) - first[:, None]) % members <= (last - first)[:, None]
-        age = (steps.max() - steps) * series.step.total_seconds() / 86_400
-        recency = 0.5 ** (age / self.settings.half_life) if self.settings.half_life else np.ones(len(age))
-        latest = series.speed[origins]
-        changes = ahead(period.speed.astype(np.float32), origins, self.horizon) - latest[:, None].astype(np.float32)
-        now, later, weights = (
-            torch.tensor(a, dtype=torch.float32) for a in (latest, changes, ~touched * recency[:, None])
-        )
-        within = np.flatnonzero(first == last)
-        held_out = within if len(within) > len(origins) // 2 else np.arange(len(origins))
-        return Examples(features, now, later, weights, torch.from_numpy(first % members)), torch.from_numpy(held_out)
-
     def _fresh_network(self, sizes: list[int]) -> QuantileEnsemble:
         s = self.settings
         return QuantileEnsemble(sizes, s.members, s.hidden, self.horizon, s.dropout, s.outages)
-
-    @torch.no_grad()
-    def _fit_linear(self, network: QuantileEnsemble, examples: "Examples") -> None:
-        """Give each member a ridge regression on its own rows, with each lead's penalty chosen on the held-out ones."""
-        network.inputs.fit(examples.features)
-        network.unit.copy_(examples.changes.square().nanmean(0).sqrt().nan_to_num(1.0).clamp_min(1e-3))
-        if "linear" in self.settings.without:
-            return
-        x, y = network.inputs(examples.features).double().numpy(), (examples.changes / network.unit).double().numpy()
-        weights, fold = examples.weights.double().numpy().T, examples.fold.numpy()
-        fits = np.stack([ridge(x, y, np.array(PENALTIES) * max(w.sum(), 1), w) for w in weights])
-        errors = sum(
-            np.nansum((with_intercept(x[fold == k]) @ fit - y[fold == k]) ** 2, axis=1) for k, fit in enumerate(fits)
-        )
-        best, leads = np.argmin(errors, axis=0), np.arange(self.horizon)
-        chosen = torch.from_numpy(fits[:, best, :, leads].transpose(1, 2, 0))
-        network.linear.weight.copy_(chosen[:, :-1])
-        network.linear.bias.copy_(chosen[:, -1:])
-        spread = np.sqrt(np.min(errors, axis=0) / np.maximum(np.isfinite(y).sum(axis=0), 1))
-        network.base_spread.copy_(torch.from_numpy(spread).clamp_min(1e-3))
 
 
 def raw_table(series: Series, features: Features) -> tuple[Tensor, Tensor]:
@@ -216,23 +182,3 @@ def raw_table(series: Series, features: Features) -> tuple[Tensor, Tensor]:
 def _in_words(columns: Sequence[str]) -> str:
     kinds = {NEIGHBOUR: "neighbouring sites", WEATHER: "weather forecasts"}
     return ", ".join(dict.fromkeys(kinds.get(name.partition("/")[0] + "/", repr(name)) for name in columns))
-
-
-def _blend(own: Floats, linear: Floats, changes: Floats) -> Floats:
-    """Return `(lead,)`: the share of the linear forecast that gives the least squared error on held-out rows."""
-    apart = np.where(np.isnan(changes), 0.0, linear - own)
-    return np.asarray(np.clip(np.nansum((changes - own) * apart, axis=0) / ((apart**2).sum(axis=0) + 1e-9), 0, 1))
-
-
-def _shape(outputs: Floats, changes: Floats) -> Floats:
-    """Return `(lead, level)`: the quantiles of the held-out errors, in units of the spread on their side.
-
-    Few errors say little about the tails, so the normal shape counts as some tens of independent errors too.
-    """
-    median, below, above = outputs.transpose(1, 0, 2)
-    errors = changes - median
-    found = np.nanquantile(errors / np.where(errors < 0, below, above), LEVELS, axis=0).T
-    independent = np.isfinite(errors).sum(axis=0) / np.arange(1, errors.shape[1] + 1)
-    trust = (independent / (independent + 30))[:, None]
-    width = (found[:, -3] - found[:, 2])[:, None] / (NORMAL_QUANTILES[-3] - NORMAL_QUANTILES[2])
-    return np.asarray(trust * found + (1 - trust) * (found[:, MEDIAN, None] + width * NORMAL_QUANTILES))

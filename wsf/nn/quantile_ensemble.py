@@ -13,6 +13,7 @@ from wsf.nn.scaling import Scaler
 # Scaled inputs are cut off here, so that one wild reading cannot throw a forecast.
 INPUT_LIMIT = 8.0
 LEAD_KNOTS = 8
+SIDE_LEADS, SIDE_VARIABLES = 4, 3
 # The members start from this share of the linear forecast. On all of it they overfit what is left at once.
 LINEAR_START = 0.5
 
@@ -87,15 +88,22 @@ class QuantileEnsemble(nn.Module):
         self.first = GroupedLinear(members, width, hidden, gain=0.5)
         self.second = GroupedLinear(members, hidden, hidden)
         self.last = GroupedLinear(members, hidden, 3 * knots, gain=0)
+        self.side = GroupedLinear(members, hidden, SIDE_LEADS * SIDE_VARIABLES, gain=0.1)
         self.register_buffer("unit", torch.ones(horizon))
         self.register_buffer("base_spread", torch.ones(horizon))
         self.register_buffer("blend", torch.zeros(horizon))
         self.register_buffer("interpolation", _interpolation(knots, horizon), persistent=False)
 
     def forward(self, features: Tensor) -> Tensor:
+        return self.head(*self.trunk(features))
+
+    def trunk(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the inputs and the hidden units, each `(member, batch, unit)`. Training feeds these to `side` too."""
         inputs = self.inputs(features, self.outages if self.training else 0.0).expand(self.members, -1, -1)
         hidden = silu(self.first(dropout(inputs, self.dropout, self.training)))
-        hidden = hidden + silu(self.second(hidden))
+        return inputs, hidden + silu(self.second(hidden))
+
+    def head(self, inputs: Tensor, hidden: Tensor) -> Tensor:
         shift, below, above = (self.last(hidden).unflatten(2, (3, -1)) @ self.interpolation).unbind(2)
         spreads = [self.base_spread * side.clamp(-4, 4).exp() for side in (below, above)]
         linear = self.linear(inputs)

@@ -16,6 +16,7 @@ from wsf.training.trainee import Outlook, Trainee
 # A few levels fix a median and two spreads as well as all 23 would, at a fraction of the cost.
 TRAINING_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 VALIDATION_ORIGINS = 6000
+SIDE_WEIGHT = 0.3
 
 
 class Examples(NamedTuple):
@@ -25,6 +26,8 @@ class Examples(NamedTuple):
     """`(origin,)` in m/s"""
     changes: Tensor
     """`(origin, lead)` from the latest value, NaN where unknown"""
+    side: Tensor
+    """`(origin, side target)`: standardised later changes of the wind vector and the temperature, 0 where unknown"""
     weights: Tensor
     """`(origin, member)`: how much the origin counts in each member's training"""
     fold: Tensor
@@ -74,7 +77,10 @@ class EnsembleTrainee(Trainee):
         self.register_buffer("full_shape", _mixing(torch.tensor(NORMAL_QUANTILES).float()), persistent=False)
 
     def loss(self, batch: Examples) -> Tensor:
-        return self._pinball(self.network(batch.features), batch, batch.weights.T[..., None])
+        """The side targets are never forecast for users. Learning them too makes the members overfit less."""
+        (inputs, hidden), weights = self.network.trunk(batch.features), batch.weights.T[..., None]
+        side = ((self.network.side(hidden) - batch.side).square() * weights).mean()
+        return self._pinball(self.network.head(inputs, hidden), batch, weights) + SIDE_WEIGHT * side
 
     def assess(self, batch: Examples) -> tuple[Tensor, Outlook]:
         outputs = out_of_fold(self.network(batch.features), batch.fold)
