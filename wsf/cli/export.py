@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from wsf.cli.forecast import _check_reading, _read_like_training
+from wsf.cli.forecast import check_reading, read_like_training
 from wsf.cli.options import add_weather_argument
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.errors import WsfError
@@ -43,10 +43,10 @@ def run(args: argparse.Namespace) -> None:
     model, history = load(args.run), None
     if args.calibrate_on:
         trained = model._model.reading
-        history = _read_like_training(
+        history = read_like_training(
             args.calibrate_on, options, model.settings.get("data", {}), trained.get("speed_column")
         )
-        _check_reading(history.attrs.get("reading", {}), trained)
+        check_reading(history.attrs.get("reading", {}), trained)
     if as_onnx:
         model.export_onnx(args.out, site=args.site, calibrate_on=history, weather=args.weather)
     else:

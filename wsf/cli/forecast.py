@@ -41,10 +41,10 @@ def run(args: argparse.Namespace) -> None:
         check_ending(args.out)
     model = load(args.model)
     trained = model._model.reading
-    data = _read_like_training(
+    data = read_like_training(
         args.data, reading_options(args), model.settings.get("data", {}), trained.get("speed_column")
     )
-    _check_reading(data.attrs.get("reading", {}), trained)
+    check_reading(data.attrs.get("reading", {}), trained)
     table = model.predict(data, at=args.at, weather=args.weather).to_frame()
     if args.out:
         write_table(table, args.out)
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
         print_forecast(table)
 
 
-def _read_like_training(
+def read_like_training(
     files: list[str], given: dict[str, Any], trained: Mapping[str, Any], speed_column: str | None
 ) -> pd.DataFrame:
     """Read as training did, if the file has the same layout; extra sensors may have dropped out of it."""
@@ -69,7 +69,7 @@ def _read_like_training(
     return read(files, **given)
 
 
-def _check_reading(now: Mapping[str, Any], trained: Mapping[str, Any]) -> None:
+def check_reading(now: Mapping[str, Any], trained: Mapping[str, Any]) -> None:
     """Refuse to assume m/s for the very column that was something else in training."""
     same_column = now.get("speed_column") == trained.get("speed_column")
     if trained and not same_column:

@@ -21,7 +21,7 @@ def forecast_latest(model: Model, sites: Sequence[Series], at: pd.Timestamp | No
     forecasts, failures = [], {}
     for series in sites:
         try:
-            forecasts.append(_forecast_site(model, series, sites, at))
+            forecasts.append(forecast_site(model, series, sites, at))
         except WsfError as error:
             if len(sites) == 1:
                 raise
@@ -33,7 +33,7 @@ def forecast_latest(model: Model, sites: Sequence[Series], at: pd.Timestamp | No
     return Forecast(model.config.label, forecasts)
 
 
-def _forecast_site(
+def forecast_site(
     model: Model, series: Series, sites: Sequence[Series], at: pd.Timestamp | None
 ) -> tuple[Series, Block]:
     only_site = len(sites) == 1

@@ -46,7 +46,7 @@ class Pipeline:
         self.calibration = Calibration(config.calibration)
         self.horizon, self.fallback, self.trained_until = horizon, fallback, trained_until
         self.record: dict[str, Any] = {}
-        self._last_stretch: dict[str, tuple[str, Floats]] = {}
+        self.last_stretch: dict[str, tuple[str, Floats]] = {}
 
     @property
     def window(self) -> int:
@@ -99,12 +99,12 @@ class Pipeline:
             anchor = int(self._anchors(series, origin)[0])
             first = max(anchor + self.calibration.settings.every - self.history, 0)
             digest = (series if self.front.lookahead else series.rows(first, max(anchor + 1, 0))).fingerprint()
-            known = self._last_stretch.get(series.site)
+            known = self.last_stretch.get(series.site)
             if known is None or known[0] != digest:
                 recent = np.full((len(series) + self.horizon, self.horizon), np.nan)
                 for block in self._raw(windows, self._calibrating(series, np.array([anchor]))):
                     self._note_misses(recent, series, block)
-                known = self._last_stretch[series.site] = digest, self._stretch(recent, anchor)
+                known = self.last_stretch[series.site] = digest, self._stretch(recent, anchor)
             quantiles = stretched(quantiles, known[1])
         return Block(origin, np.maximum(mean, 0), np.maximum(quantiles, 0))
 

@@ -92,6 +92,8 @@ def load(path: str | os.PathLike[str], device: str = "cpu") -> Model:
 def _model_file(path: Path) -> Path:
     if not path.exists():
         raise WsfError(f"There is no model at {path}. Name a run folder or a .wsf file.")
+    if path.suffix == ".onnx":
+        raise WsfError(f"{path} is for onnxruntime. Here, name the run folder or a .wsf file.")
     if not path.is_dir():
         return path
     if (path / MODEL).exists():

@@ -47,15 +47,15 @@ class Splitting(Front[D]):
         return isinstance(self.settings, _Lookahead) and self.settings.lookahead
 
     def reach(self, keep: int) -> int:
-        return self._holding(keep).reach(keep)
+        return self.holding(keep).reach(keep)
 
     def whole(self, values: Floats) -> Floats:
         return self.settings.whole(values)
 
     def trailing(self, values: Floats, origins: Rows, keep: int) -> Floats:
-        return self._holding(keep).trailing(values, origins, keep).astype(float)
+        return self.holding(keep).trailing(values, origins, keep).astype(float)
 
-    def _holding(self, keep: int) -> D:
+    def holding(self, keep: int) -> D:
         """A window shorter than what the learner reads grows to that length."""
         short = getattr(self.settings, "window", keep) < keep
         return self.settings.model_copy(update={"window": keep}) if short else self.settings

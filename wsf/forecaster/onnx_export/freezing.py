@@ -10,7 +10,7 @@ import pandas as pd
 from wsf.data.notes import listing
 from wsf.data.series import UNNAMED_SITE, Series
 from wsf.errors import WsfError, suggestion
-from wsf.forecaster.live import _forecast_site
+from wsf.forecaster.live import forecast_site
 from wsf.forecaster.model import Model
 from wsf.forecaster.pipeline import Pipeline
 
@@ -47,8 +47,8 @@ def freeze(model: Model, site: str | None, history: Sequence[Series]) -> Frozen:
         model.check_step(history[0].step)
         series = _series(model, site, history)
         # Forecasting works out the stretch, with the warnings that go with it, and leaves it in the pipeline.
-        past, _ = _forecast_site(model, series, history, None)
-        pipeline.calibration.state = {"stretch": fitted._last_stretch[series.site][1]}
+        past, _ = forecast_site(model, series, history, None)
+        pipeline.calibration.state = {"stretch": fitted.last_stretch[series.site][1]}
         if past.times[-1].value > fitted.trained_until:
             until = past.times[-1]
         else:

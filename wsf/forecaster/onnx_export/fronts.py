@@ -32,7 +32,7 @@ class WaveletGraph(PlainGraph):
 
     def __init__(self, front: WTFront | MODWTFront, length: int) -> None:
         super().__init__(front, length)
-        matrix = front._holding(length).matrix(length)
+        matrix = front.holding(length).matrix(length)
         self.matrix = nn.Buffer(torch.tensor(matrix).flatten(0, 1).T.contiguous())
 
     def inputs(self, speeds: Tensor) -> Tensor:
