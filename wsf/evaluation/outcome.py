@@ -103,7 +103,7 @@ def combine(parts: Sequence[tuple[Sequence[str], Outcome]], cases: Sequence[str]
 
 
 def _mean(seeds: Sequence[tuple[Outcome, str]]) -> NDArray[Any]:
-    return np.asarray(sum(part.arrays[name] for part, name in seeds)) / len(seeds)
+    return np.asarray(sum(part.arrays[name] for part, name in seeds) / len(seeds))
 
 
 def _array_file(folder: Path, name: str) -> Path:

@@ -110,7 +110,7 @@ def _check_listening(address: str) -> None:
 def _session() -> Iterator[None]:
     """Shut Ray down afterwards, and undo what it keeps for the whole process: its token and its SIGTERM handler."""
     import ray
-    from ray._raylet import AuthenticationTokenLoader, Config
+    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
     on_terminate = signal.getsignal(signal.SIGTERM)
     Config.initialize("")  # reads the environment again, in case Ray was imported before

@@ -89,7 +89,7 @@ class RayPool(Pool):
         if self.remote and folder:
             carried = {k: v for own in job.checkpoints for k, v in worker.pack(folder, own, "*.ckpt").items()}
         # As bytes, or arrays would arrive as read-only views that hold on to Ray's shared memory.
-        parcel = ray.cloudpickle.dumps((job, folder, carried))
+        parcel = ray.cloudpickle.dumps((job, folder, carried))  # type: ignore[no-untyped-call]
         share = 0.0 if job.device == "cpu" else gpu_share(job.device, ray.cluster_resources(), self.workers)
         return self._task.options(num_gpus=share).remote(VERSION, parcel)
 

@@ -14,7 +14,6 @@ from wsf.errors import WsfError
 from wsf.fleet.pool import Pool, cause
 from wsf.forecaster import run_folder, storage
 from wsf.forecaster.config import Config
-from wsf.forecaster.fitting import fit_pipeline
 from wsf.forecaster.model import Model
 from wsf.forecaster.pipeline import Pipeline
 from wsf.forecaster.surroundings import closest
@@ -57,6 +56,8 @@ class FitJob:
         return [self._own(run_folder.CHECKPOINTS)]
 
     def __call__(self, folder: Path | None) -> Model:
+        from wsf.forecaster.fitting import fit_pipeline  # slow to import, and a driver of workers does not need it
+
         config, model = self.config, Model(self.config)
         model.step, model.neighbours = self.sites[0].step, dict(self.neighbours)
         run = Run(self.name, config.training, config.seed, choose_device(config.device))
