@@ -9,6 +9,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
@@ -48,21 +49,19 @@ def private_ray(workers: int, gpus: int = 0) -> Iterator[None]:
         stack.enter_context(patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False))  # if imported before
         parent = None if os.name == "nt" or len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY_FOLDER else "/tmp"
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="wsf", dir=parent, ignore_cleanup_errors=True))
-        stack.enter_context(_session())
         # Even with no dashboard and no statistics, Ray starts an API server that asks the clouds' metadata addresses
         # where it runs. No setting turns that off, and jobs do not need the server.
         with patch("ray._private.node.Node.start_api_server"):
-            ray.init(
+            session = _session(
                 "local",
                 num_cpus=workers,
                 num_gpus=gpus,
                 resources={"TPU": 0},  # Ray would ask a metadata address about any that it found
                 object_store_memory=STORE_BYTES_PER_WORKER * min(workers, 8),
                 include_dashboard=False,
-                log_to_driver=False,
-                logging_level=logging.ERROR,
                 _temp_dir=folder,
             )
+            stack.enter_context(session)
         yield
 
 
@@ -82,11 +81,7 @@ def joined_ray(address: str) -> Iterator[None]:
             return
         if address != "auto":
             _check_listening(address)
-        with _session():
-            try:
-                ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
-            except (OSError, RuntimeError, ValueError, ImportError) as error:
-                raise WsfError(f"Cannot join the Ray cluster at {address}: {error}") from error
+        with _session(address):
             yield
 
 
@@ -107,18 +102,33 @@ def _check_listening(address: str) -> None:
 
 
 @contextmanager
-def _session() -> Iterator[None]:
-    """Shut Ray down afterwards, and undo what it keeps for the whole process: its token and its SIGTERM handler."""
+def _session(address: str, **options: Any) -> Iterator[None]:
+    """Connect; then shut down, and undo what Ray keeps for the whole process: its token and its SIGTERM handler."""
     import ray
     from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
-    on_terminate = signal.getsignal(signal.SIGTERM)
     Config.initialize("")  # reads the environment again, in case Ray was imported before
     AuthenticationTokenLoader.instance().reset_cache()
+    main, on_terminate = threading.current_thread() is threading.main_thread(), signal.getsignal(signal.SIGTERM)
+    exits: list[SystemExit] = []
+
+    def terminate(number: int, _: object) -> None:
+        exits.append(SystemExit(128 + number))
+        raise exits[0]
+
     try:
+        try:
+            ray.init(address, log_to_driver=False, logging_level=logging.ERROR, **options)
+        except (OSError, RuntimeError, ValueError, ImportError) as error:
+            what = "start Ray" if address == "local" else f"join the Ray cluster at {address}"
+            raise WsfError(f"Cannot {what}: {error}") from error
+        if main:
+            signal.signal(signal.SIGTERM, terminate)
         yield
+    except SystemExit as error:  # while it waits, Ray replaces any exit status with its own
+        raise exits[0] if exits else error from None
     finally:
         ray.shutdown()
         AuthenticationTokenLoader.instance().reset_cache()
-        if on_terminate is not None and threading.current_thread() is threading.main_thread():
+        if main and on_terminate is not None:
             signal.signal(signal.SIGTERM, on_terminate)

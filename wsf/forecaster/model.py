@@ -2,6 +2,7 @@
 
 import copyreg
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,9 @@ from wsf.fleet.pool import Pool
 from wsf.forecaster.config import Config, merge, resolve
 from wsf.forecaster.pipeline import Block, Pipeline
 from wsf.forecaster.surroundings import with_neighbours, with_weather
+
+# A hint compares an unknown site's name with every known one, and a table may have thousands of unknown sites.
+MAX_SITES_FOR_A_HINT = 200
 
 # Jobs and fitted models cross between processes. A config goes as plain settings, as some of its classes have no name.
 copyreg.pickle(Config, lambda config: (resolve, (config.to_dict(),)))
@@ -91,10 +95,11 @@ class Model:
             return self.pipelines[site]
         if self.config.sites.shared or UNNAMED_SITE in self.pipelines or (only_site and len(self.pipelines) == 1):
             return next(iter(self.pipelines.values()))
-        known = ", ".join(map(repr, list(self.pipelines)[:8])) + (", ..." if len(self.pipelines) > 8 else "")
+        known = ", ".join(map(repr, islice(self.pipelines, 8))) + (", ..." if len(self.pipelines) > 8 else "")
         if site == UNNAMED_SITE:
             raise WsfError(f"The model has the sites {known}, and the data names none. Give it a site column.")
-        raise WsfError(f"The model has no site {site!r}; it has {known}.{suggestion(site, self.pipelines)}")
+        hint = suggestion(site, self.pipelines) if len(self.pipelines) <= MAX_SITES_FOR_A_HINT else ""
+        raise WsfError(f"The model has no site {site!r}; it has {known}.{hint}")
 
     def forecast(self, series: Series, sites: Sequence[Series], origins: Rows) -> Iterator[Block]:
         """Yield, in chunks, the forecasts from `origins`: measured rows, in rising order. `sites` has neighbours."""
