@@ -9,7 +9,9 @@ import yaml
 import wsf
 from wsf.cli import demo
 from wsf.cli.main import main
+from wsf.evaluation.plan import make_plan
 from wsf.forecaster import fitting
+from wsf.forecaster.config import read_config
 from wsf.forecaster.names import DEFAULT_MODEL
 from wsf.studies import Backtest
 
@@ -18,7 +20,7 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 # Per paper: how the run is shortened, and the models that it must have.
 PAPERS = {
     "zhang2019": (
-        "--use-last 200 --repeats 2 --training.max_epochs 1 --learner.lags 3",
+        "--use-last 200 --repeats 2 --training.max_epochs 1 --learner.lags 2",
         "swlstm-gpr lstm gru gpr svr qr swlstm-adagrad swlstm-rmsprop swlstm-nesterov swlstm-adadelta swlstm-adam",
     ),
     "wang2016": (
@@ -37,6 +39,11 @@ PAPERS = {
     "chen2019": (
         "--thin 4h,8h --training.folds 2 --training.max_epochs 0 --learner.pretrain_epochs 1",
         "vc-sdae-elm sdae-elm elman anfis",
+    ),
+    "pretraining": (
+        "--use-last 200 --repeats 1 --training.max_epochs 0 --learner.pretrain_epochs 1 --front.window 32",
+        "wang wang-none wt-dbn-qr wt-dbn-qr-none santhosh santhosh-none dbm dbm-none "
+        "chen chen-none vc-sdae-elm vc-sdae-elm-none",
     ),
 }
 
@@ -65,6 +72,14 @@ def test_a_paper_s_study_runs_with_all_its_models(paper, hourly, tmp_path, no_fi
     assert set(ranking.model) == {*models.split(), "persistence"}
     assert ranking[yaml.safe_load(config.read_text())["backtest"]["scores"]].notna().all(axis=None)
     assert list(ranking.lookahead) == ["lookahead" in model for model in ranking.model]
+
+
+@pytest.mark.parametrize("paper", sorted(set(PAPERS) - {"pretraining"}))
+def test_a_paper_s_study_has_none_of_the_tuned_defaults(paper):
+    for entry in make_plan(read_config(CONFIGS / f"{paper}.yaml"), {}).entries:
+        training = entry.config.training.model_dump()
+        found = training.get("epoch_size"), training.get("weight_decay", 0), entry.config.calibration.window
+        assert found == (None, 0, 0), entry.label
 
 
 def test_a_failed_model_sets_the_exit_status_and_the_saved_config_repeats_the_run(hourly, tmp_path, no_figures, capsys):

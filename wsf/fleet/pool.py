@@ -70,7 +70,7 @@ def open_pool(workers: int | None = None, ray_address: str | None = None) -> Ite
             f"--ray-address takes a cluster's HOST:PORT, or auto, not {ray_address!r}. For this machine, use --workers."
         )
     if find_spec("ray") is None:
-        raise WsfError("--workers and --ray-address need Ray. Install it with `pip install 'wsf[ray]'`.")
+        raise WsfError("--workers and --ray-address need Ray. Run `pip install '.[ray]'` in your clone of wsf.")
     from wsf.fleet.ray_pool import RayPool
 
     pool = RayPool(None if workers is None else int(workers), ray_address)

@@ -21,8 +21,8 @@ from wsf.forecaster.names import DEFAULT_MODEL, FRONTS, LAYERS, LEARNERS, Slots,
 from wsf.fronts.base import AnyFront, Front
 from wsf.learners.base import AnyLearner
 from wsf.parts import Settings, redefault
+from wsf.training.calibration import CalibrationSettings
 from wsf.uncertainty.base import AnyLayer
-from wsf.uncertainty.calibration import CalibrationSettings
 
 MAX_HORIZON = 2000
 CALIBRATION_WINDOW = 1000
@@ -145,8 +145,7 @@ def section_types(model: str) -> dict[str, type[BaseModel]]:
     slots = parse_name(model)
     learner, layer = _learner_type(slots), _layer_name(slots)
     fixed = LEARNERS[slots.learner].yardstick and layer is None
-    calibrated = layer == "conformal" or (layer is None and learner.calibrated)
-    calibration = _CALIBRATED if calibrated else CalibrationSettings
+    calibration = _CALIBRATED if layer == "conformal" else CalibrationSettings if layer else learner.calibration_type
     return {
         "front": _front_type(slots).settings_type,
         "learner": learner.settings_type,

@@ -9,9 +9,9 @@ from wsf.data.series import Mask, Series, nanoseconds, spaced
 from wsf.forecaster.config import Config
 from wsf.forecaster.pipeline import Block, Pipeline
 from wsf.forecaster.validation import log_summary, validation_scores
+from wsf.training.calibration import misses
 from wsf.training.run import Run, SplitSettings
 from wsf.training.task import Task, time_block
-from wsf.uncertainty.calibration import misses
 
 log = logging.getLogger(__name__)
 

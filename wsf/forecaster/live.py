@@ -36,7 +36,7 @@ def forecast_latest(model: Model, sites: Sequence[Series], at: pd.Timestamp | No
 def forecast_site(
     model: Model, series: Series, sites: Sequence[Series], at: pd.Timestamp | None
 ) -> tuple[Series, Block]:
-    only_site = len(sites) == 1
+    only_site, has_weather = len(sites) == 1, series.weather is not None
     pipeline = model.pipeline(series.site, only_site)
     where = "" if only_site else f"At {series.site!r}: "
     series = series.rows(0, _origin(series, at, where) + 1)
@@ -65,9 +65,7 @@ def forecast_site(
         log.warning("%sThe history has %d of the %d rows that the model reads.", where, len(series), pipeline.history)
     if not model.config.lookahead:
         series = model.surrounded(series.rows(max(len(series) - pipeline.history, 0), None), sites)
-    if any(site.weather for site in sites) and not any(
-        n.startswith(WEATHER) for n in pipeline.record.get("inputs", [])
-    ):
+    if has_weather and not any(n.startswith(WEATHER) for n in pipeline.record.get("inputs", [])):
         log.warning("%sThe model was trained without weather forecasts, and does not use these.", where)
     if silent := _silent_inputs(series, pipeline.record.get("inputs", [SPEED]), model.neighbours.get(series.site, [])):
         log.warning("%sThe forecast does without %s, which it has no value of at the origin.", where, ", ".join(silent))

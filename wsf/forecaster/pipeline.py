@@ -10,8 +10,8 @@ from wsf.distribution import Floats
 from wsf.forecaster.config import Config
 from wsf.learners.base import Prediction
 from wsf.parts import Part, State, prefixed, under
+from wsf.training.calibration import Calibration, misses, stretched
 from wsf.training.windows import Windows
-from wsf.uncertainty.calibration import Calibration, misses, stretched
 
 # Origins are forecast in chunks of about this many leads in all.
 LEADS_PER_CHUNK = 100_000

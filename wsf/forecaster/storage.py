@@ -58,6 +58,10 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     }
     members = {MANIFEST: json.dumps(manifest, indent=1).encode(), ARRAYS: safetensors.numpy.save(arrays)}
     members[CHECKSUM] = json.dumps(_digests(members)).encode()
+    if oversized := [name for name, content in members.items() if len(content) > MAX_BYTES[name]]:
+        raise WsfError(
+            f"The model is too large for one file, whose {oversized[0]} has a limit. Train fewer sites a run."
+        )
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         for name, content in members.items():
             archive.writestr(name, content, zipfile.ZIP_DEFLATED)

@@ -18,6 +18,7 @@ from wsf.learners.network import Units, restored, seeded, weights_of
 from wsf.nn.features import Features
 from wsf.nn.quantile_ensemble import QuantileEnsemble
 from wsf.parts import Settings, prefixed, redefault, under
+from wsf.training.calibration import CalibrationSettings
 from wsf.training.run import FitSettings, Run
 from wsf.training.task import Period, Task
 from wsf.training.windows import Windows
@@ -37,7 +38,7 @@ Ingredient = Literal[
 
 
 class AutoSettings(Settings):
-    members: int = Field(6, ge=2, le=64, description="networks, each validated on other blocks of time")
+    members: int = Field(12, ge=2, le=64, description="networks, each validated on other blocks of time")
     hidden: Units = Field(64, description="units in each of a member's two layers")
     dropout: float = Field(0.35, ge=0, lt=1, description="share of a member's inputs that is dropped in training")
     outages: float = Field(0.05, ge=0, lt=1, description="chance that training hides a sensor, to prepare for its loss")
@@ -52,7 +53,8 @@ class Auto(Learner[AutoSettings]):
     training_type = redefault(
         FitSettings, max_epochs=40, epoch_size=8192, patience=4, learning_rate=2e-3, weight_decay=0.3
     )
-    own_distribution = calibrated = uses_covariates = True
+    calibration_type = redefault(CalibrationSettings, window=2000, every=96)
+    own_distribution = uses_covariates = True
 
     @property
     def memory(self) -> int:
@@ -147,13 +149,12 @@ class Auto(Learner[AutoSettings]):
         usable = [
             name for name, seen in varying.items() if len(seen) > MIN_COVERAGE * len(origins) and np.ptp(seen) > 0
         ]
-        weeks = len(np.unique(series.times[origins].dayofyear // 7))
+        weeks = len(np.unique(series.times[origins].day_of_year // 7))
+        month = max(30 * 86_400 // series.step.total_seconds(), 30)
         return {
             "columns": [SPEED, *(name for name in usable if name not in self.settings.without)],
             "step": series.step.total_seconds(),
-            "longest": int(
-                np.clip(len(origins) // 8, 2, min(MAX_WIDTH, max(30 * 86_400 // series.step.total_seconds(), 30)))
-            ),
+            "longest": int(max(min(len(origins) // 8, month, MAX_WIDTH), 2)),
             # Until the whole year has been seen, the date would be extrapolated.
             "without": [*self.settings.without, *["season"] * (weeks < 51)],
         }

@@ -6,6 +6,7 @@ from wsf.data.series import Rows, spaced
 from wsf.distribution import Floats
 from wsf.fronts.base import AnyFront
 from wsf.parts import Part, S, Settings
+from wsf.training.calibration import CalibrationSettings
 from wsf.training.run import Run, SplitSettings
 from wsf.training.task import Task
 from wsf.training.windows import Windows
@@ -24,8 +25,8 @@ class Learner(Part[S]):
     training_type: ClassVar[type[Settings]] = SplitSettings
     own_distribution: ClassVar[bool] = False
     """Whether `predict` gives quantiles, unless the front splits the series."""
-    calibrated: ClassVar[bool] = False
-    """Whether that distribution is calibrated on recent errors by default."""
+    calibration_type: ClassVar[type[CalibrationSettings]] = CalibrationSettings
+    """How that distribution is calibrated on recent errors by default."""
     uses_covariates: ClassVar[bool] = False
     """Whether it reads more than the speed: the other columns, neighbouring sites and weather forecasts."""
 

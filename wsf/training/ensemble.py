@@ -79,7 +79,7 @@ class EnsembleTrainee(Trainee):
     def loss(self, batch: Examples) -> Tensor:
         """The side targets are never forecast for users. Learning them too makes the members overfit less."""
         (inputs, hidden), weights = self.network.trunk(batch.features), batch.weights.T[..., None]
-        side = ((self.network.side(hidden) - batch.side).square() * weights).mean()
+        side: Tensor = ((self.network.side(hidden) - batch.side).square() * weights).mean()
         return self._pinball(self.network.head(inputs, hidden), batch, weights) + SIDE_WEIGHT * side
 
     def assess(self, batch: Examples) -> tuple[Tensor, Outlook]:

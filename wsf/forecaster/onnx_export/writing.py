@@ -36,7 +36,9 @@ def export(model: Model, path: str | os.PathLike[str], site: str | None, history
     name = model.config.model
     check_parts(model.config, next(iter(model.pipelines.values())))
     if missing := [package for package in EXTRA if find_spec(package) is None]:
-        raise WsfError(f"Exporting to ONNX needs {', '.join(missing)}. Install the extra: pip install 'wsf[onnx]'.")
+        raise WsfError(
+            f"Exporting to ONNX needs {', '.join(missing)}. Run `pip install '.[onnx]'` in your clone of wsf."
+        )
     if Path(path).suffix.lower() == ".wsf":
         raise WsfError(f"{path} is the name of a .wsf file, and wsf cannot load ONNX. End the name in .onnx.")
     frozen = freeze(model, site, history)
