@@ -5,7 +5,8 @@
 #
 # The paper thins the series to 15 min, 1 h, 4 h, 8 h and 24 h, and forecasts the next value. Here the data's own step
 # stands for the first. It tests on 600 samples after 20,000 at every step, which its six months cannot hold at the
-# coarser ones; this tests on the last fifth. It does not state k, the class edges or the ensemble's size and threshold.
+# coarser ones; this tests on the last fifth. It does not state k, the class edges or the ensemble's size and threshold,
+# nor the baselines' epochs, so they stop early on held-out rows. The Elman network has tanh units, not sigmoids.
 
 horizon: 1
 
@@ -18,6 +19,14 @@ learner:
   lags: 10
   output: level
   scaling: minmax
+  pretrain_epochs: 30  # not stated; the default is too few where nothing else trains the encoder
+
+training:
+  epoch_size: null
+  weight_decay: 0
+
+calibration:
+  window: 0
 
 models:
   - model: vc-sdae-elm

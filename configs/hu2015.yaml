@@ -6,6 +6,7 @@
 #
 # Each model is fitted on the latest 350 values at each of the last 72 origins. The paper reports leads 1, 2 and 4:
 # those rows are in scores.csv. Its Spearman test of speed against direction is in the report's Data section.
+# Unlike the paper, AR and LSSVR hold out a fifth of their rows, from which they get their intervals.
 
 horizon: 4
 
@@ -23,6 +24,9 @@ learner:
   lags: 10
   selection: pacf
 
+calibration:
+  window: 0
+
 models:
   # GPR moves its own window and refits within each forecast, so the backtest fits it once, to choose the lags.
   - &system
@@ -36,6 +40,6 @@ models:
   - <<: *system
     model: gpr
   - persistence
-  - ar
+  - {model: ar, learner: {penalty: 0}}
   - lssvr
   - {model: ewt-lssvr, train_last: 700}  # the first 350 values only fill the first decomposition's window

@@ -5,7 +5,8 @@
 #
 # The paper has a year of 10-minute values, and tests on the last 186. It removes outliers: add --drop-flagged for that.
 # It states neither EEMD's trials and noise nor the baselines' sizes, so those keep their defaults.
-# Unlike the paper, a twentieth of the training rows is held out, from which the models get their intervals.
+# Unlike the paper, a twentieth of the training rows is held out, from which the models get their intervals,
+# and fine-tuning uses Adam.
 
 horizon: 1
 
@@ -23,13 +24,18 @@ learner:
 training:
   validation: 0.05
   max_epochs: 500
+  epoch_size: null
   patience: null
   learning_rate: 0.001
+  weight_decay: 0
+
+calibration:
+  window: 0
 
 models:
   - &system
     model: eemd-dbm
-    learner: {hidden: [50, 50, 10], units: binary, pretrain_rate: 0.001}
+    learner: {hidden: [50, 50, 10], units: binary, pretrain_optimizer: sgd, pretrain_rate: 0.001}
   - <<: *system
     label: eemd-dbm-lookahead
     front: {lookahead: true}

@@ -1,11 +1,12 @@
 # Wang et al., Applied Energy 182, 2016: WT-DBN-QR against ARMA, BPNN and a Morlet wavelet network, each with QR.
 #
 #   wsf backtest DATA --config configs/wang2016.yaml --step 1h --out runs/wang2016
-#   ... --repeats 2 --training.max_epochs 20         a shorter run
+#   ... --repeats 1 --training.max_epochs 300        a shorter run
 #   ... --thin 1h,2h,4h,8h --horizon 1               its Table 5, in another --out
 #
 # The paper has a year of hourly means, and reports the first lead per season: those rows are in seasons.csv.
 # What it calls MAPE is nmae here. It states no epochs, so training stops early on held-out rows.
+# Fine-tuning uses Adam.
 
 horizon: 8
 
@@ -22,6 +23,11 @@ learner:
   output: sigmoid
   scaling: minmax
   targets: component
+
+training:
+  max_epochs: 500
+  epoch_size: null
+  patience: 100  # deep sigmoid stacks first sit on a plateau, where a short patience would stop them
 
 models:
   - &system

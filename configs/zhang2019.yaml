@@ -5,7 +5,8 @@
 #
 # The paper has four stretches of 5 to 10 days at 15 minutes; this takes the last 960 values, the size of its longest.
 # The optimisers' convergence curves are in the report's Training section, and in TensorBoard.
-# Unlike the paper, a tenth of the training rows is held out, from which the point forecasters get their intervals.
+# Unlike the paper, a tenth of the training rows is held out, from which the point forecasters get their intervals,
+# an epoch's sequences start at random rows, each seed searches for its own lags, and the plain GPR fits its kernel.
 
 horizon: 1
 
@@ -26,9 +27,14 @@ learner:
 training:
   validation: 0.1
   max_epochs: 2000
+  epoch_size: null
   patience: null
   batch_size: 1  # one update per sequence: the paper's batch is 32 consecutive steps
   learning_rate: 0.01
+  weight_decay: 0
+
+calibration:
+  window: 0
 
 models:
   - model: swlstm-gpr
@@ -37,7 +43,7 @@ models:
   - {model: lstm, learner: {hidden: 8}}
   - {model: gru, learner: {hidden: 8}}
   - {model: gpr, repeats: 1, learner: {window: 768, mean: constant}}
-  - {model: svr, repeats: 1}
+  - {model: svr, repeats: 1, learner: {c: 1.0}}
   - {model: qr, repeats: 1}
 
   - {label: swlstm-adagrad, model: swlstm, repeats: 1, training: {optimizer: adagrad}}

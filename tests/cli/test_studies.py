@@ -11,7 +11,7 @@ from wsf.cli import demo
 from wsf.cli.main import main
 from wsf.evaluation.plan import make_plan
 from wsf.forecaster import fitting
-from wsf.forecaster.config import read_config
+from wsf.forecaster.config import flatten, read_config
 from wsf.forecaster.names import DEFAULT_MODEL
 from wsf.studies import Backtest
 
@@ -33,17 +33,13 @@ PAPERS = {
         "eemd-dbm eemd-dbm-lookahead dbm bpnn elman wnn eemd-bpnn eemd-elman eemd-wnn svr dae sae",
     ),
     "hu2015": (
-        "--test-last 3 --refit-every 2 --learner.window 40 --train-last 150 --training.validation 0.1",
+        "--test-last 3 --refit-every 2 --learner.window 40 --train-last 150 --training.validation 0.1 "
+        "--learner.annealing_steps 1",
         "ewt-gpr ewt-gpr-lookahead gpr ar lssvr ewt-lssvr",
     ),
     "chen2019": (
-        "--thin 4h,8h --training.folds 2 --training.max_epochs 0 --learner.pretrain_epochs 1",
+        "--thin 4h,8h --training.folds 2 --training.max_epochs 0 --learner.pretrain_epochs 1 --learner.members 2",
         "vc-sdae-elm sdae-elm elman anfis",
-    ),
-    "pretraining": (
-        "--use-last 200 --repeats 1 --training.max_epochs 0 --learner.pretrain_epochs 1 --front.window 32",
-        "wang wang-none wt-dbn-qr wt-dbn-qr-none santhosh santhosh-none dbm dbm-none "
-        "chen chen-none vc-sdae-elm vc-sdae-elm-none",
     ),
 }
 
@@ -62,7 +58,7 @@ def no_figures(monkeypatch):
     monkeypatch.setattr(Backtest, "report", lambda *_: None)
 
 
-@pytest.mark.parametrize("paper", sorted(path.stem for path in CONFIGS.glob("*.yaml")))
+@pytest.mark.parametrize("paper", sorted({path.stem for path in CONFIGS.glob("*.yaml")} - {"pretraining"}))
 def test_a_paper_s_study_runs_with_all_its_models(paper, hourly, tmp_path, no_figures, capsys):
     cuts, models = PAPERS[paper]
     config = CONFIGS / f"{paper}.yaml"
@@ -74,12 +70,20 @@ def test_a_paper_s_study_runs_with_all_its_models(paper, hourly, tmp_path, no_fi
     assert list(ranking.lookahead) == ["lookahead" in model for model in ranking.model]
 
 
-@pytest.mark.parametrize("paper", sorted(set(PAPERS) - {"pretraining"}))
+@pytest.mark.parametrize("paper", PAPERS)
 def test_a_paper_s_study_has_none_of_the_tuned_defaults(paper):
     for entry in make_plan(read_config(CONFIGS / f"{paper}.yaml"), {}).entries:
         training = entry.config.training.model_dump()
         found = training.get("epoch_size"), training.get("weight_decay", 0), entry.config.calibration.window
         assert found == (None, 0, 0), entry.label
+
+
+def test_the_pretraining_study_s_pairs_differ_in_pretraining_alone():
+    *entries, _ = make_plan(read_config(CONFIGS / "pretraining.yaml"), {}).entries
+    assert len(entries) == 12
+    for first, second in zip(entries[::2], entries[1::2], strict=True):
+        pretrained, plain = flatten(first.config.to_dict()), flatten(second.config.to_dict())
+        assert pretrained != plain == pretrained | {"learner.pretrain_epochs": 0}
 
 
 def test_a_failed_model_sets_the_exit_status_and_the_saved_config_repeats_the_run(hourly, tmp_path, no_figures, capsys):
