@@ -101,7 +101,7 @@ def test_bad_options_are_refused_before_writing(options, devices, message, tmp_p
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setattr(pool, "find_spec", lambda _: None)
-    with pytest.raises(wsf.WsfError, match=r"pip install 'wsf\[ray\]'"):
+    with pytest.raises(wsf.WsfError, match=r"pip install '\.\[ray\]'"):
         wsf.backtest(DATA, "ar", 2, workers=2)
 
 

@@ -119,7 +119,7 @@ def test_a_lookahead_model_is_refused(tmp_path):
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxscript", None)
-    with pytest.raises(wsf.WsfError, match=r"needs onnxscript\. .*wsf\[onnx\]"):
+    with pytest.raises(wsf.WsfError, match=r"needs onnxscript\. .*\[onnx\]"):
         fitted("ar").export_onnx(tmp_path / "model.onnx")
 
 

@@ -105,7 +105,9 @@ class Comparison:
                 "some that they are tested on. A chronological split says more about live use."
             )
         if any(case.series.weather and case.series.weather.issued is None for case in self.cases):
-            found.append("The weather forecasts have no issue times, so the models that read them score too well.")
+            found.append(
+                "The weather forecasts have no issue times, so the scores of models that read them are an upper bound."
+            )
         first = self.scores[self.scores["lead"] == 1].set_index(["model", "site"])["rmse_skill"]
         for label in (label for label in self.outcomes if label not in peeking):
             gains = {case.name: first[label, case.name] for case in self.cases}

@@ -1,0 +1,102 @@
+"""What users saved with a release must open, and forecast the same, in every later one.
+
+The files in `released/` are never rewritten. For a new part, add its model to MODELS and run this file as a script,
+with `tests` on PYTHONPATH: it writes only the files that are missing.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import fitted, quick, values
+
+import wsf
+from wsf.forecaster.config import read_config
+from wsf.forecaster.names import FRONTS, LAYERS, LEARNERS, parse_name
+
+FOLDER = Path(__file__).parent / "released" / "format-1"
+TRAINING_ROWS = 200
+
+SMALL = {"learner__hidden": [4, 3]}
+MODELS = {
+    "auto": {"learner__members": 2, "learner__hidden": 4},
+    "swlstm-gpr": {},
+    "wt-dbn-qr": {**SMALL, "learner__detail_hidden": [4, 3]},
+    "eemd-dbm": SMALL,
+    "ewt-gpr": {},
+    "vc-sdae-elm": {"learner__members": 3},
+    "modwt-ar-conformal": {},
+    "sae": SMALL,
+    "dae": SMALL,
+    "bpnn": SMALL,
+    **{name: {"learner__lags": 3} for name in ("lstm", "gru", "elman", "wnn", "anfis", "svr", "lssvr", "qr", "arma")},
+    "persistence": {},
+    "climatology": {},
+}
+
+
+def history():
+    return pd.read_csv(FOLDER / "history.csv", parse_dates=["time"])
+
+
+def surroundings():
+    """A second site and weather runs, made from the history, for the inputs that only `auto` has."""
+    data = history().assign(pressure=lambda table: 1000 + table.temperature.shift(5))
+    farm = pd.concat([data.assign(site="a"), data.assign(site="b", wind_speed=data.wind_speed.shift(-1))])
+    runs = [data[start : start + 24 : 3].assign(issue_time=data.time[start]) for start in range(0, len(data), 6)]
+    return wsf.read(farm.reset_index(drop=True), extra_columns=["pressure"]), pd.concat(runs).drop(columns="pressure")
+
+
+def forecast(name, model):
+    farm, weather = surroundings()
+    return values(model.predict(farm, weather=weather) if name == "surrounded" else model.predict(history()))
+
+
+def test_every_part_has_a_file():
+    slots = [parse_name(name) for name in MODELS]
+    assert {s.front for s in slots} >= set(FRONTS)
+    assert {s.learner for s in slots} == set(LEARNERS)
+    assert {s.uncertainty for s in slots} >= set(LAYERS)
+
+
+@pytest.mark.parametrize("name", [*MODELS, "surrounded"])
+def test_a_released_file_gives_its_pinned_forecasts(name):
+    pinned = json.loads((FOLDER / f"{name}.json").read_text())
+    np.testing.assert_allclose(forecast(name, wsf.load(FOLDER / f"{name}.wsf")), pinned, atol=2e-4)
+
+
+def test_a_released_run_folder_loads_and_resumes(tmp_path):
+    run = shutil.copytree(FOLDER / "run", tmp_path / "run")
+    before = values(wsf.load(run).predict(history()))
+    model = wsf.Forecaster(settings=read_config(run / "config.yaml"))
+    model.fit(history()[:TRAINING_ROWS], out=run, resume=True)
+    np.testing.assert_allclose(values(model.predict(history())), before, atol=2e-4)
+
+
+def write_missing_files():
+    if not (FOLDER / "history.csv").exists():
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        data = wsf.read("sample:mast", step="1h")[1:301]
+        data.loc[[40, 41, 295], "wind_speed"] = np.nan
+        data.round(2).to_csv(FOLDER / "history.csv", index=False)
+    for name in (name for name in [*MODELS, "surrounded"] if not (FOLDER / f"{name}.wsf").exists()):
+        if name == "surrounded":
+            farm, weather = surroundings()
+            settings = quick("auto", **MODELS["auto"], sites__neighbours=True, sites__shared=True)
+            earlier = farm[farm.time < history().time[TRAINING_ROWS]]
+            model = wsf.Forecaster("auto", 3, device="cpu", settings=settings).fit(earlier, weather=weather)
+        else:
+            model = fitted(name, history()[:TRAINING_ROWS], **MODELS[name])
+        model.save(FOLDER / f"{name}.wsf")
+        (FOLDER / f"{name}.json").write_text(json.dumps(forecast(name, model).round(5).tolist()) + "\n")
+    if not (FOLDER / "run").exists():
+        model = wsf.Forecaster("dbm", 3, device="cpu", settings=quick("dbm", **SMALL))
+        model.fit(history()[:TRAINING_ROWS], out=FOLDER / "run")
+        shutil.rmtree(FOLDER / "run" / "tensorboard")
+
+
+if __name__ == "__main__":
+    write_missing_files()

@@ -1,0 +1,89 @@
+"""The manual's Python examples run, its commands parse, and its links lead somewhere."""
+
+import re
+import shlex
+import sys
+import zipfile
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from support import fitted, wind
+
+from wsf.cli.main import COMMANDS, main
+from wsf.data.sources import SAMPLES
+from wsf.distribution import LEVELS
+from wsf.forecaster import names
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(page, language):
+    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+    return [code for tag, code in found if tag == language]
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=[page.stem for page in pages])
+
+
+@pytest.fixture
+def reader(tmp_path, monkeypatch):
+    """What the examples take for granted. The sample is cut to 50 days, to keep them quick."""
+    monkeypatch.chdir(tmp_path)
+    pd.read_csv(SAMPLES["sample:mast"]).head(50 * 144).to_csv("mast.csv", index=False)
+    monkeypatch.setitem(SAMPLES, "sample:mast", tmp_path / "mast.csv")
+    with zipfile.ZipFile("scada.zip", "w") as archive:
+        archive.writestr("scada.csv", wind(200).assign(**{"Power (kW)": 500.0}).to_csv(index=False))
+    mean = torch.full((5, 24), 8.0)
+    quantiles = mean[..., None] + torch.tensor(LEVELS)
+    return {
+        "__name__": "example",
+        "wsf": import_module("wsf"),
+        "mean": mean,
+        "observed": mean + 1,
+        "quantiles": quantiles,
+    }
+
+
+@pytest.mark.filterwarnings("ignore")
+@pages_with("python")
+def test_the_python_examples_run(page, reader, monkeypatch):
+    if page.stem == "export":
+        fitted("ar").export_onnx("site.onnx")
+    for code in blocks(page, "python"):
+        exec(compile(code, str(page), "exec"), reader)
+    if page.stem == "export":
+        assert reader["forecast"]({"wind_speed": wind().wind_speed}, 0)[1].shape == (3, len(LEVELS))
+    if page.stem == "developing":
+        monkeypatch.setitem(sys.modules, "wsf.learners.analogs", type("module", (), reader))
+        monkeypatch.setitem(names.LEARNERS, "analogs", names.Entry("learners.analogs:Analogs", "", ""))
+        assert np.isfinite(fitted("wt-analogs-qr").predict(wind()).mean).all()
+
+
+@pages_with("")
+def test_the_commands_parse(page, monkeypatch, capsys):
+    for name in COMMANDS:
+        monkeypatch.setattr(import_module(f"wsf.cli.{name}"), "run", lambda args: 0)
+    for line in "".join(blocks(page, "")).replace("\\\n", " ").splitlines():
+        if line.startswith("wsf "):
+            command = re.split(r"\s{3,}(?!\s|-)", line)[0]  # a remark may follow
+            assert main(shlex.split(command, comments=True)[1:]) == 0, capsys.readouterr().err
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=[page.stem for page in PAGES])
+def test_the_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
