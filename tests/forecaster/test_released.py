@@ -50,9 +50,16 @@ def surroundings():
     return wsf.read(farm.reset_index(drop=True), extra_columns=["pressure"]), pd.concat(runs).drop(columns="pressure")
 
 
+def years():
+    """The history stretched over enough time for `auto` to learn the season."""
+    return history().assign(time=pd.date_range("2016-01-01", periods=len(history()), freq="47h"))
+
+
 def forecast(name, model):
-    farm, weather = surroundings()
-    return values(model.predict(farm, weather=weather) if name == "surrounded" else model.predict(history()))
+    if name == "surrounded":
+        farm, weather = surroundings()
+        return values(model.predict(farm, weather=weather, at=history().time[270]))
+    return values(model.predict(years() if name == "seasonal" else history()))
 
 
 def test_every_part_has_a_file():
@@ -62,7 +69,7 @@ def test_every_part_has_a_file():
     assert {s.uncertainty for s in slots} >= set(LAYERS)
 
 
-@pytest.mark.parametrize("name", [*MODELS, "surrounded"])
+@pytest.mark.parametrize("name", [*MODELS, "surrounded", "seasonal"])
 def test_a_released_file_gives_its_pinned_forecasts(name):
     pinned = json.loads((FOLDER / f"{name}.json").read_text())
     np.testing.assert_allclose(forecast(name, wsf.load(FOLDER / f"{name}.wsf")), pinned, atol=2e-4)
@@ -81,13 +88,16 @@ def write_missing_files():
         FOLDER.mkdir(parents=True, exist_ok=True)
         data = wsf.read("sample:mast", step="1h")[1:301]
         data.loc[[40, 41, 295], "wind_speed"] = np.nan
-        data.round(2).to_csv(FOLDER / "history.csv", index=False)
-    for name in (name for name in [*MODELS, "surrounded"] if not (FOLDER / f"{name}.wsf").exists()):
+        data.to_csv(FOLDER / "history.csv", index=False, float_format="%.2f")
+    for name in (name for name in [*MODELS, "surrounded", "seasonal"] if not (FOLDER / f"{name}.wsf").exists()):
         if name == "surrounded":
             farm, weather = surroundings()
             settings = quick("auto", **MODELS["auto"], sites__neighbours=True, sites__shared=True)
             earlier = farm[farm.time < history().time[TRAINING_ROWS]]
             model = wsf.Forecaster("auto", 3, device="cpu", settings=settings).fit(earlier, weather=weather)
+        elif name == "seasonal":
+            model = fitted("auto", years()[:250], **MODELS["auto"])
+            assert "season" not in model._model.pipelines["default"].learner.features.without
         else:
             model = fitted(name, history()[:TRAINING_ROWS], **MODELS[name])
         model.save(FOLDER / f"{name}.wsf")
