@@ -32,6 +32,7 @@ def test_a_clear_winner():
         ([("ar", 0.01, 0.3), HELD], "not significant (p = 0.300)"),
         ([("ar", 0.01, np.nan), HELD], "too short to tell"),
         ([("ar", 0.01, 0.04), ("gru", 0.005, 0.5), HELD], "not for the best of 2 models tried"),
+        ([("ar", 0.1, 1e-5), HELD, ("gpr", -0.02, 0.5)], "No other model beats persistence. The 90%"),
         ([HELD, ("ar", -0.05, 0.01)], "No model beats persistence. The nearest is ar, with a CRPS 5.0% above"),
     ],
 )
@@ -40,7 +41,14 @@ def test_weak_evidence_is_not_oversold(models, words):
 
 
 @pytest.mark.parametrize(
-    ("coverage", "words"), [((0.8, 0.8), "too narrow"), ((0.97, 0.97), "too wide"), ((0.8, 0.98), "from 80% to 98%")]
+    ("coverage", "words"),
+    [
+        ((0.8, 0.8), "are too narrow"),
+        ((0.83, 0.874), "are a little too narrow: they covered 85.2%"),
+        ((0.94, 0.94), "are a little too wide"),
+        ((0.97, 0.97), "are too wide"),
+        ((0.8, 0.98), "from 80% to 98%"),
+    ],
 )
 def test_intervals_that_do_not_hold(coverage, words):
     assert words in said(("ar", 0.1, 0.001), HELD, coverage=coverage)

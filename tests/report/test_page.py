@@ -57,6 +57,13 @@ def test_the_report_tells_the_results_and_what_to_beware_of(report):
     text = html.unescape(re.sub(r"\s+", " ", re.sub("<[^>]*>", " ", page)))
     assert result.verdict in text
     assert "broken failed." in text
+    forecasts = result.forecasts
+    origins, scored = (
+        len(rows.groupby(["site", "origin"])) for rows in (forecasts, forecasts.dropna(subset="observed"))
+    )
+    assert f"{origins} origins at 2 sites" in text
+    assert f", {scored} of them scored;" in text
+    assert page.count('class="bars"') == 1  # the one season
     assert "min of 2" in text
     assert "wt-ar" not in text.replace("wt-ar (lookahead)", "")
     site = data[data.site == "b"]
@@ -85,6 +92,6 @@ def test_in_a_browser_it_fits_wide_and_narrow_screens_and_names_stay_text(report
     assert (wide["columns"], narrow["columns"]) == (2, 1)
     for seen in (wide, narrow):
         assert (seen["overflow"], seen["scripts"]) == (0, 0)
-        assert seen["images"] == [True] * report[1].count("<figure")
+        assert seen["images"] == [True] * report[1].count('<img src="data:')
         assert seen["verdict"] < 300
         assert {LABEL, SITE} <= set(seen["cells"])

@@ -59,7 +59,7 @@ SCORES = {
     **_interval_scores(90),
     **_interval_scores(95),
     **_interval_scores(99),
-    "seconds": Score("Training s", "{:.1f}"),
+    "seconds": Score("Wall time", "{:.1f} s"),
 }
 
 

@@ -10,6 +10,9 @@ from wsf.evaluation.scorecard import SCORES
 
 SIGNIFICANT = 0.05
 COVERAGE_BAND = (0.85, 0.95)
+"""Where a 90% interval's coverage may lie at any one lead and site."""
+MEAN_COVERAGE_BAND = (0.88, 0.92)
+"""Where its mean over them must lie for the intervals to hold."""
 USUAL_SCORES = ("crps", "crps_skill", "rmse", "rmse_skill", "coverage90")
 
 
@@ -36,7 +39,9 @@ def verdict(comparison: Comparison) -> list[str]:
             f"Its RMSE is {_against(best['rmse_skill'])} persistence's.",
             _significance(best["p_persistence"], len(rivals)),
         ]
-        if len(rivals) > 1:
+        if len(rivals) > 1 and ranked.iloc[1]["model"] == REFERENCE:
+            sentences.append("No other model beats persistence.")
+        elif len(rivals) > 1:
             second = rivals.iloc[1]
             clear = "is significantly behind it" if second["p_best"] < SIGNIFICANT else "cannot be told apart from it"
             p = "" if pd.isna(second["p_best"]) else f" ({_p(second['p_best'])})"
@@ -51,9 +56,13 @@ def setting(comparison: Comparison) -> str:
     last = max(case.series.times[case.origins[-1]] for case in cases)
     steps = [format_duration(step) for step in sorted({case.series.step for case in cases})]
     sites = len({case.series.site for case in cases})
+    origins = sum(len(case.origins) for case in cases)
+    losses = comparison.outcomes[REFERENCE].arrays
+    scored = sum(int(np.isfinite(losses[f"crps/{index}"]).any(axis=1).sum()) for index in range(len(cases)))
     clauses = [
-        f"{sum(len(case.origins) for case in cases):,} origins{f' at {sites} sites' if sites > 1 else ''} "
-        f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}{f' {first.tz}' if first.tz else ''}",
+        f"{origins:,} origins{f' at {sites} sites' if sites > 1 else ''} "
+        f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}{f' {first.tz}' if first.tz else ''}"
+        + (f", {scored:,} of them scored" if scored < origins else ""),
         f"{horizon} lead{'s' if horizon > 1 else ''} of {', '.join(steps)}",
     ]
     if design.split == "seasonal":
@@ -143,10 +152,12 @@ def _intervals(comparison: Comparison, best: "pd.Series[float]") -> str:
     share, whose = best["coverage90"], f"The 90% intervals of {best['model']}"
     own = comparison.scores[comparison.scores["model"] == best["model"]]
     independent = (own["n"] / own["lead"]).mean()
-    if not low <= share <= high and abs(share - 0.9) < 2 * np.sqrt(0.9 * 0.1 / independent):
+    holds = MEAN_COVERAGE_BAND[0] <= share <= MEAN_COVERAGE_BAND[1]
+    if not holds and abs(share - 0.9) < 2 * np.sqrt(0.9 * 0.1 / independent):
         return f"{whose} covered {share:.1%} of the measurements, which may be chance in so short a test."
-    if not low <= share <= high:
-        return f"{whose} are too {'narrow' if share < low else 'wide'}: they covered {share:.1%} of the measurements."
+    if not holds:
+        fault = f"{'a little ' if low <= share <= high else ''}too {'narrow' if share < 0.9 else 'wide'}"
+        return f"{whose} are {fault}: they covered {share:.1%} of the measurements."
     each = own["coverage90"].dropna()
     if each.between(low, high).all():
         return f"{whose} hold: they covered {share:.1%} of the measurements."

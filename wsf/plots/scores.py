@@ -8,11 +8,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from scipy.ndimage import gaussian_filter1d
 
-from wsf.distribution import LEVELS, Floats, cdf
+from wsf.distribution import LEVELS, Floats, cdf, quantile
 from wsf.plots.style import BLUE, GREY, INK, RED, literal, new_axes
 
-COLOURS = (BLUE, "#e08214", "#1b9e77", "#b2358c", "#6a51a3", "#8c6d1f", "#2bb0d6", RED)
+COLOURS = (
+    *(BLUE, "#e08214", "#1b9e77", "#b2358c", "#6a51a3", "#8c6d1f", "#2bb0d6", RED),
+    *("#8fbf26", "#f08fb5", "#14284b", "#e0c010", "#0b5d3b", "#b5a2e8"),
+)
 DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2))
 KOLMOGOROV_5_PERCENT = 1.358
 MARKED_POINTS = 12
@@ -73,11 +77,9 @@ def density_chart(quantiles: Mapping[str, Floats], pens: Pens, observed: float) 
     figure, axes = new_axes()
     low, high = min(q[0] for q in quantiles.values()), max(q[-1] for q in quantiles.values())
     margin = 0.1 * (high - low) + 0.1
-    speeds = np.linspace(max(low - margin, 0), high + margin, 300)
-    # Averaging over a short span keeps the point masses of whole-number speeds from dwarfing the rest.
-    half = (speeds[-1] - speeds[0]) / 30
-    density = {model: (cdf(q, speeds + half) - cdf(q, speeds - half)) / (2 * half) for model, q in quantiles.items()}
-    _draw(axes, pd.DataFrame(density, speeds), pens)
+    edges = np.linspace(max(low - margin, 0), high + margin, 301)
+    density = {model: _smooth_density(q, edges) for model, q in quantiles.items()}
+    _draw(axes, pd.DataFrame(density, (edges[1:] + edges[:-1]) / 2), pens)
     axes.axvline(observed, color=INK, linewidth=1.2, linestyle=":")
     axes.set(xlabel="Wind speed (m/s)", ylabel="Density (per m/s)", ylim=(0, None))
     return figure
@@ -91,6 +93,15 @@ def audit_chart(skill: pd.DataFrame, pens: Pens) -> Figure:
     labels = [literal(model) for model in skill.columns]
     figure.legend(figure.axes[0].lines, labels, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
     return figure
+
+
+def _smooth_density(quantiles: Floats, edges: Floats) -> Floats:
+    """Return the density between evenly spaced `edges`, without the steps that a few quantiles give it."""
+    cell = edges[1] - edges[0]
+    below = np.where(edges > 0, cdf(quantiles, edges), 0)  # so that the first cell holds the calms
+    # A tenth of the 90% interval widens a normal distribution by 5%.
+    blur = (quantile(quantiles, 0.95) - quantile(quantiles, 0.05)) / 10
+    return np.asarray(gaussian_filter1d(np.diff(below) / cell, max(float(blur / cell), 3), mode="reflect"))
 
 
 def _probability_axes(x: str, y: str) -> tuple[Figure, Axes]:

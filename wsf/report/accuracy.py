@@ -8,9 +8,10 @@ from wsf.evaluation.comparison import SPEED_BANDS, Comparison
 from wsf.evaluation.design import SEASONS
 from wsf.evaluation.plan import REFERENCE
 from wsf.evaluation.scorecard import SCORES
-from wsf.evaluation.verdict import SIGNIFICANT, details, p_text, ranking_text, score_text
-from wsf.plots.scores import Pens, line_chart
-from wsf.report.blocks import Section, Table, picture
+from wsf.evaluation.verdict import SIGNIFICANT, details, p_text, ranking_text, score_text, shown_scores
+from wsf.plots.scores import Pens
+from wsf.report.blocks import Section, Table
+from wsf.report.charts import score_chart
 
 
 def ranking(comparison: Comparison) -> Section:
@@ -26,6 +27,8 @@ def ranking(comparison: Comparison) -> Section:
         "and lower is better. Skill is the share of persistence's score that a model saves, taken lead by lead. "
         "p is the Diebold-Mariano test's chance of so large a difference in CRPS between equally good models."
     )
+    if "seconds" in shown_scores(comparison):
+        text += " Wall time is the fit's by the clock, so it grows when the machine is busy."
     return Section("Ranking", text, tables=tables)
 
 
@@ -33,8 +36,7 @@ def skill(comparison: Comparison, pens: Pens) -> Section:
     pictures = []
     for name in ("crps_skill", "rmse_skill"):
         table, heading = by_lead(comparison, name), SCORES[name].heading
-        figure = line_chart(table, pens, lead_label(comparison), heading, percent=True)
-        pictures.append(picture(figure, f"{heading} over persistence", list(table.columns)))
+        pictures.append(score_chart(table, name, pens, lead_label(comparison), heading, f"{heading} over persistence"))
     tests = comparison.significance[comparison.significance["loss"] == "crps"]
     tables = [_tests_against(str(rival), rows, comparison) for rival, rows in tests.groupby("against", sort=False)]
     return Section("Skill per lead", "Above zero, a model beats persistence.", pictures, tables)
@@ -63,7 +65,8 @@ def errors(comparison: Comparison, pens: Pens) -> Section:
         table = rows[rows["by"] == by].pivot(index="group", columns="model", values="rmse")
         present = [group for group in order if str(group) in table.index]
         table = table.loc[[str(group) for group in present], list(comparison.ranking["model"])].set_axis(present)
-        pictures.append(picture(line_chart(table, pens, label, "RMSE (m/s)"), caption, list(table.columns)))
+        only = f": RMSE in m/s, {present[0]} only" if len(present) == 1 else ""
+        pictures.append(score_chart(table, "rmse", pens, label, "RMSE (m/s)", caption + only))
     cells = score_text(rows, ["by", "group", "model", "n"], ["rmse", "crps"])
     return Section("Where the errors are", "All leads together.", pictures, [Table("The figures", cells, 3, True)])
 

@@ -8,6 +8,7 @@ from wsf.data.quality import CALM, assess
 from wsf.data.series import Series
 from wsf.data.times import format_duration
 from wsf.evaluation.comparison import Comparison
+from wsf.evaluation.scorecard import SCORES
 from wsf.evaluation.verdict import p_text
 from wsf.plots.components import components_chart
 from wsf.plots.scores import Pens, line_chart
@@ -47,7 +48,7 @@ def training(comparison: Comparison, pens: Pens) -> Section:
         "Model": list(records),
         "Lags": [_lags(record.get("lags", [])) for record in records.values()],
         "Fits": [str(record["fits"]) for record in records.values()],
-        "Seconds": [f"{seconds:.1f}" for seconds in ranking["seconds"]],
+        SCORES["seconds"].heading: [SCORES["seconds"].text(seconds) for seconds in ranking["seconds"]],
         "Epochs": [str(len(record["curve"])) if "curve" in record else "-" for record in records.values()],
         "Parameters": [f"{r['parameters']:,}" if "parameters" in r else "-" for r in records.values()],
     }
@@ -59,7 +60,8 @@ def training(comparison: Comparison, pens: Pens) -> Section:
         cells_of_sets = pd.DataFrame(sets, columns=["Model", "Lags", "RMSE"])
         tables.append(Table("The genetic search's best sets of lags", cells_of_sets, names=2, folded=True))
     text = (
-        "Fits and the learner's seconds are for one seed at one site. The rest is of the first fit at the first site."
+        "Fits and the learner's wall-clock time are for one seed at one site. "
+        "The rest is of the first fit at the first site."
     )
     return Section("Training", text, pictures, tables)
 

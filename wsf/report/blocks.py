@@ -2,6 +2,7 @@
 
 import io
 from base64 import b64encode
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -20,6 +21,26 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Bar:
+    """A model's value as text, and as a bar measured in shares of the scale. A `cut` one runs off the scale."""
+
+    model: str
+    text: str
+    start: float
+    length: float
+    cut: bool
+
+
+@dataclass(frozen=True)
+class Bars:
+    """A bar for each model, drawn by the page itself so that long names wrap. All start from the share `base`."""
+
+    caption: str
+    bars: list[Bar]
+    base: float
+
+
+@dataclass(frozen=True)
 class Table:
     """Cells of text. The first `names` columns hold names and the rest numbers; a folded table opens on a click."""
 
@@ -33,7 +54,7 @@ class Table:
 class Section:
     title: str
     text: str
-    pictures: list[Picture] = field(default_factory=list)
+    pictures: Sequence[Picture | Bars] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
 
 

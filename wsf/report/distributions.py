@@ -10,9 +10,10 @@ from wsf.evaluation.comparison import Comparison
 from wsf.evaluation.design import Case
 from wsf.evaluation.plan import REFERENCE
 from wsf.plots.fan import fan_chart, lead_chart
-from wsf.plots.scores import Pens, density_chart, line_chart, pit_chart, reliability_chart
+from wsf.plots.scores import Pens, density_chart, pit_chart, reliability_chart
 from wsf.report.accuracy import by_lead, lead_label
 from wsf.report.blocks import Picture, Section, picture
+from wsf.report.charts import score_chart
 
 MODELS_IN_A_DENSITY = 3
 
@@ -30,8 +31,8 @@ def forecasts(comparison: Comparison, pens: Pens) -> Section:
     rivals = list(dict.fromkeys([*models[: MODELS_IN_A_DENSITY - 1], REFERENCE]))
     pictures += _densities(comparison, rivals, pens)
     text = (
-        "The bands should hold the speed 50%, 90% and 99% of the time. The dotted line in a density is what was "
-        "observed. The examples are picked by date, not by merit."
+        "The bands should hold the speed 50%, 90% and 99% of the time. Densities are smoothed, and their dotted line "
+        "is what was observed. The examples are picked by date, not by merit."
     )
     return Section("Forecasts", text, pictures)
 
@@ -51,14 +52,13 @@ def calibration(comparison: Comparison, pens: Pens) -> Section:
         arrays = comparison.outcomes[model].arrays
         pooled[model] = np.nanmean(np.concatenate([arrays[f"pit/{i}"] for i in range(len(comparison.cases))]), axis=0)
     pictures.append(picture(reliability_chart(pd.DataFrame(pooled), pens), "Reliability of the intervals", models))
-    figure = line_chart(by_lead(comparison, "coverage90"), pens, lead_label(comparison), "Coverage", percent=True)
-    figure.axes[0].axhline(0.9, color="black", linewidth=0.7, linestyle=":")
-    pictures.append(picture(figure, "Coverage of the 90% interval", models))
+    table, caption = by_lead(comparison, "coverage90"), "Coverage of the 90% interval"
+    coverage = score_chart(table, "coverage90", pens, lead_label(comparison), "Coverage", caption)
     text = (
         "Honest probabilities follow the dotted lines. The probability integral transform (PIT) of a reliable model "
         "stays in the grey band 19 times in 20; the band is wider at longer leads, where forecasts overlap."
     )
-    return Section("Calibration", text, pictures)
+    return Section("Calibration", text, [*pictures, coverage])
 
 
 def _fan(comparison: Comparison, case: Case, model: str, origin: int) -> Picture:
