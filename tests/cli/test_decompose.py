@@ -98,7 +98,7 @@ def test_a_long_series_gets_a_close_up_of_its_last_measurements():
         ("--method modwt --lookahead", "no look-ahead form"),
         ("--method vmd", "invalid choice"),
         ("--method wt --out parts.png", ".csv, .parquet or .json"),
-        ("--method wt --out ./mast.csv", "overwrite the data"),
+        ("--method wt --out ./mast.csv", "would overwrite"),
     ],
 )
 def test_a_mistake_exits_2_and_writes_nothing(command, table, tmp_path, capsys, words, message):

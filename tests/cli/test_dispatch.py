@@ -78,7 +78,7 @@ def test_the_example_is_a_system_whose_curve_file_lies_beside_it(capsys):
         ("live.csv --system mast.csv", "A system holds demand, units and wind"),
         ("live.csv --costs c.csv", "--costs needs a backtest"),
         ("live.csv --plot c.txt", "end its name with .png"),
-        ("live.csv --out live.csv", "would replace"),
+        ("live.csv --out live.csv", "would overwrite"),
         ("run --step 1h", "only apply to the data of --history"),
     ],
 )

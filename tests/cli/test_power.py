@@ -67,8 +67,8 @@ def test_a_fitted_curve_can_be_saved_and_used_again():
         ("curve.csv --curve curve.csv", "not a forecast table"),
         ("broken.parquet --curve curve.csv", "cannot be read as a table"),
         (". --curve curve.csv", "There is no file forecasts.parquet"),
-        ("f.csv --curve curve.csv --out f.csv", "would replace"),
-        ("run --curve curve.csv --out run/forecasts.parquet", "would replace"),
+        ("f.csv --curve curve.csv --out f.csv", "would overwrite"),
+        ("run --curve curve.csv --out run/forecasts.parquet", "would overwrite"),
         ("f.csv --curve curve.csv --out p.txt", "end its name"),
     ],
 )

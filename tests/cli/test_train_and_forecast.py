@@ -145,3 +145,26 @@ for words in [[], ["models"], *([name, "--help"] for name in COMMANDS)]:
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_slips_in_the_arguments_are_named_and_cost_no_data(cli):
+    cli(TRAIN)
+    before = Path("data.csv").read_bytes()
+    for command in (
+        "forecast run data.csv --out ./data.csv",
+        "forecast run d*.csv --out data.csv",
+        "forecast run sample:mast --weather data.csv --out data.csv",
+        "export run --format onnx --calibrate-on data.csv --out data.csv",
+        "decompose d*.csv --method wt --out data.csv",
+    ):
+        assert "would overwrite" in cli(command, 2).err
+    assert Path("data.csv").read_bytes() == before
+    assert "Name the model first" in cli("forecast data.csv run", 2).err
+    assert "for --extra-columns" in cli("train data.csv --extra-columns Pressure", 2).err
+    assert "a share (20%)" in cli("backtest data.csv --model ar --test-last 0.2", 2).err
+
+
+def test_a_shared_model_s_pooled_scores_are_not_shown_as_each_site_s(cli):
+    pd.concat([wind().assign(site=name) for name in "ab"]).to_csv("data.csv", index=False)
+    rows = [line.split()[:3] for line in cli(f"{TRAIN} --sites.shared true").out.splitlines()[2:5]]
+    assert rows == [["all", "2", "ar"], ["all", "2", "persistence"], []]

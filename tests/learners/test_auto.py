@@ -141,5 +141,8 @@ def test_weather_without_issue_times_is_called_an_upper_bound(tmp_path, monkeypa
     capsys.readouterr()
     assert main(["forecast", "run", "data.csv"]) == 0
     assert "does without the weather forecast (--weather)" in capsys.readouterr().err
-    assert main(f"train {common} --model ar".split()) == 2
+    wind(730)[["time", "wind_speed"]][: len(wind()) + 1].to_csv("short.csv", index=False)
+    assert main(["forecast", "run", "data.csv", "--weather", "short.csv"]) == 0
+    assert "does without part of the weather forecast" in capsys.readouterr().err
+    assert main(["train", "data.csv", "--weather", "weather.csv", "--model", "ar"]) == 2
     assert "reads the speed alone" in capsys.readouterr().err

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from wsf.cli.outputs import check_apart
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.data import read
 from wsf.data.series import Series, fill_from_past, split_sites
@@ -43,8 +44,7 @@ def run(args: argparse.Namespace) -> None:
     if args.lookahead and decomposition.one_sided:
         raise WsfError(f"{args.method} is one-sided, so it has no look-ahead form. Leave out --lookahead.")
     check_ending(args.out)
-    if args.out.exists() and any(Path(name).exists() and args.out.samefile(name) for name in args.data):
-        raise WsfError(f"Writing {args.out} would overwrite the data. Give --out another name.")
+    check_apart([args.out], args.data)
 
     frame = read(args.data if len(args.data) > 1 else args.data[0], **reading_options(args))
     tables = {}

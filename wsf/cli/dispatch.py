@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from wsf.cli.power import FORECAST_HELP, check_apart, print_by_origin
+from wsf.cli.outputs import check_apart
+from wsf.cli.power import FORECAST_HELP, print_by_origin
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.cli.tables import print_table
 from wsf.data import read
@@ -76,7 +77,7 @@ def _check(args: argparse.Namespace) -> None:
         check_ending(path)
     if args.plot and Path(args.plot).suffix.lower() not in _PICTURES:
         raise WsfError(f"Cannot write a plot to {args.plot}: end its name with .png, .svg or .pdf.")
-    check_apart(filter(None, (args.out, args.costs, args.plot)), [file_of(args.forecast), *(args.history or [])])
+    check_apart([args.out, args.costs, args.plot], [file_of(args.forecast), *(args.history or [])])
 
 
 def _print_schedule(schedule: pd.DataFrame) -> None:

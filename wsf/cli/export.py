@@ -5,6 +5,7 @@ from pathlib import Path
 
 from wsf.cli.forecast import check_reading, read_like_training
 from wsf.cli.options import add_weather_argument
+from wsf.cli.outputs import check_apart
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.errors import WsfError
 
@@ -40,6 +41,7 @@ def run(args: argparse.Namespace) -> None:
         )
     if (options := reading_options(args)) and not args.calibrate_on:
         raise WsfError(f"--{next(iter(options)).replace('_', '-')} says how to read --calibrate-on DATA. Give both.")
+    check_apart([args.out], [*(args.calibrate_on or []), args.weather])
     model, history = load(args.run), None
     if args.calibrate_on:
         trained = model._model.reading

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from wsf.cli.options import add_weather_argument
+from wsf.cli.outputs import check_apart
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.cli.tables import print_forecast
 from wsf.data import ReadOptions, read
@@ -39,6 +40,7 @@ def run(args: argparse.Namespace) -> None:
 
     if args.out:
         check_ending(args.out)
+    check_apart([args.out], [*args.data, args.weather])
     model = load(args.model)
     trained = model._model.reading
     data = read_like_training(

@@ -10,13 +10,13 @@ from typing import Any
 
 import pandas as pd
 
+from wsf.cli.outputs import check_apart
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.cli.tables import print_table, printable
 from wsf.data.notes import plural
 from wsf.data.options import ReadOptions
 from wsf.data.quality import Run, SiteQuality, assess
 from wsf.data.reader import Reading, read_with_account
-from wsf.data.sources import source_list
 from wsf.data.times import format_duration
 from wsf.data.writing import check_ending, write_table
 from wsf.errors import WsfError
@@ -75,10 +75,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
         raise WsfError(f"Cannot draw to {args.plot}: end its name with .png, .svg or .pdf.")
     if args.out:
         check_ending(args.out)
-        out = Path(args.out)
-        sources = [Path(str(name)) for name in source_list(args.data)]
-        if out.exists() and any(source.exists() and out.samefile(source) for source in sources):
-            raise WsfError(f"--out {args.out} would overwrite the data that is read. Name another file.")
+    check_apart([args.out], args.data)
 
 
 def _summary(reading: Reading, sites: Sequence[SiteQuality]) -> dict[str, Any]:

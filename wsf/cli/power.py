@@ -3,10 +3,10 @@
 import argparse
 import logging
 from collections.abc import Iterable
-from pathlib import Path
 
 import pandas as pd
 
+from wsf.cli.outputs import check_apart
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.cli.tables import print_table, printable
 from wsf.data.series import UNNAMED_SITE
@@ -58,15 +58,6 @@ def run(args: argparse.Namespace) -> None:
         write_table(curve.to_frame(), args.save_curve)
     for path in tables:
         log.info("Wrote %s", path)
-
-
-def check_apart(written: Iterable[str], read: Iterable[str | Path | None]) -> None:
-    """Refuse to write over an input, or twice to one file."""
-    taken = {Path(path).resolve() for path in read if path}
-    for path in written:
-        if Path(path).resolve() in taken:
-            raise WsfError(f"Writing {path} would replace a file that this command reads or writes. Name another.")
-        taken.add(Path(path).resolve())
 
 
 def print_by_origin(table: pd.DataFrame, shown: pd.DataFrame, unit: str, formats: dict[str, str]) -> None:

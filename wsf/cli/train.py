@@ -43,7 +43,10 @@ def run(args: argparse.Namespace) -> int:
     )
 
     print(f"Scores on the held-out rows, averaged over leads 1 to {model.horizon}")
-    _print_scores(model.validation, model._model.config.label)
+    scores = model.validation
+    if model._model.config.sites.shared and len(scores) > 1:  # one fit, scored on the sites together
+        scores = scores[:1].set_axis([f"all {len(scores)}"])
+    _print_scores(scores, model._model.config.label)
     print(f"\nModel:       {out / run_folder.MODEL}")
     print(f"TensorBoard: tensorboard --logdir {shlex.quote(str(out))}")
     return 1 if model._model.failures else 0

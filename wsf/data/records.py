@@ -78,7 +78,7 @@ def extract(table: Table, options: ReadOptions, notes: Notes) -> Records:
         temperature = _given(table, options.temperature_column, "--temperature-column")
     else:
         temperature = vendors.first_of(table, known.temperatures) or columns.choose_temperature(table, speed)
-    extras = {name: table.find(name, "extra_columns") for name in options.extra_columns}
+    extras = {name: table.find(name, "--extra-columns") for name in options.extra_columns}
     unit = _speed_unit(table, speed, known, options, notes)
 
     maybe_sites = [] if site or options.site_column or not time.dated else sites.possible_sites(table)

@@ -228,8 +228,9 @@ def _steps(amount: int | str, step: pd.Timedelta, name: str) -> int:
     try:
         duration = parse_duration(text)
     except WsfError:
+        share = ", a share (20%)" if name == "test_last" else ""
         raise WsfError(
-            f"{_flag(name)} takes a positive number of steps (72) or a duration (30d), not {amount!r}."
+            f"{_flag(name)} takes a positive number of steps (72){share} or a duration (30d), not {amount!r}."
         ) from None
     if duration % step:
         raise WsfError(f"{_flag(name)} {text} is not a multiple of the data's step, {format_duration(step)}.")

@@ -60,7 +60,7 @@ class Runner:
         missing = {label: self._missing(schedule) for label, schedule in self._schedules.items()}
         with (
             closing(self.pool.run(self._trials(missing), self.folder.path if self.folder else None)) as results,
-            counting("job", sum(map(len, missing.values()))) as advance,
+            counting("backtest", sum(map(len, missing.values()))) as advance,
         ):
             for trial, result in results:
                 if isinstance(result, Exception):

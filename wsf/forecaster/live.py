@@ -78,7 +78,9 @@ def _silent_inputs(series: Series, inputs: Sequence[str], neighbours: Sequence[s
     for name in inputs[1:]:
         if name not in series.covariates or np.isnan(series.covariates[name][-1]):
             if name.startswith(WEATHER):
-                silent.append("the weather forecast (--weather)")
+                known = (v[-1] for other, v in series.covariates.items() if other.startswith(WEATHER))
+                part = "part of " if any(map(np.isfinite, known)) else ""
+                silent.append(f"{part}the weather forecast (--weather)")
             elif not name.startswith(NEIGHBOUR):
                 silent.append(repr(name))
             elif name.endswith(SPEED) and (place := int(name.split("/")[1])) < len(neighbours):

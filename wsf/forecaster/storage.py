@@ -98,6 +98,8 @@ def _model_file(path: Path) -> Path:
         raise WsfError(f"There is no model at {path}. Name a run folder or a .wsf file.")
     if path.suffix == ".onnx":
         raise WsfError(f"{path} is for onnxruntime. Here, name the run folder or a .wsf file.")
+    if path.suffix.lower() in (".csv", ".txt", ".dat", ".parquet") and not zipfile.is_zipfile(path):
+        raise WsfError(f"{path} looks like data, and is not a .wsf file. Name the model first, then the data.")
     if not path.is_dir():
         return path
     if (path / MODEL).exists():

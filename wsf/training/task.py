@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from wsf.data.notes import plural
 from wsf.data.series import Mask, Rows, Series, ahead, nanoseconds
 from wsf.data.times import format_duration
 from wsf.distribution import Floats
@@ -67,9 +68,9 @@ class Task:
         if found[0] < MIN_TRAINING or found[1] < MIN_VALIDATION:
             series = windows.series
             raise WsfError(
-                f"The series is too short: with a window of {windows.reach} values and a horizon of {horizon}, its "
-                f"{np.isfinite(series.speed[usable]).sum()} measured values leave {found[0]} examples to train on and "
-                f"{found[1]} to validate on, and it takes {MIN_TRAINING} and {MIN_VALIDATION}. "
+                f"The series is too short: with a window of {plural(windows.reach, 'value')} and a horizon of "
+                f"{horizon}, its {np.isfinite(series.speed[usable]).sum()} measured values leave {found[0]} examples "
+                f"to train on and {found[1]} to validate on, and it takes {MIN_TRAINING} and {MIN_VALIDATION}. "
                 "Give more data, or choose a shorter horizon."
             )
         return task
