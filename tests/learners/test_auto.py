@@ -128,6 +128,8 @@ def test_missing_runs_degrade_the_forecast_and_do_not_stop_it():
     table = backtest(wind(ROWS), runs()[runs().issue_time < wind(ROWS).time[START - 30]])
     assert table[VALUES].notna().all().all()
     assert 0.9 * speed_alone() < rmse(table) < 1.1 * speed_alone()
+    uncalibrated = backtest(wind(ROWS), runs()[runs().issue_time < wind(ROWS).time[START - 30]], calibration__window=0)
+    assert coverage(uncalibrated) > 0.85
 
 
 def test_weather_without_issue_times_is_called_an_upper_bound(tmp_path, monkeypatch, capsys):

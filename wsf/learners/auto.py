@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 MAX_WIDTH, MAX_ORIGINS, LINEAR_ORIGINS, CHUNK = 4320, 300_000, 40_000, 32_768
+WIDENING_ORIGINS = 3000
 # A column counts as a sensor if it has values at this share of the origins.
 MIN_COVERAGE = 0.2
 
@@ -71,8 +72,8 @@ class Auto(Learner[AutoSettings]):
         return restored(network, under("network", self.state), self.device)
 
     def fit(self, task: Task, run: Run) -> None:
-        from wsf.training.ensemble import Examples, out_of_fold
-        from wsf.training.ensemble_steps import error_shape, linear_share
+        from wsf.training.ensemble import Examples
+        from wsf.training.ensemble_steps import error_shape, fit_blend, fit_widening, held_out_outputs
         from wsf.training.loop import train
 
         with seeded(run.seed):
@@ -80,19 +81,10 @@ class Auto(Learner[AutoSettings]):
             train(module, data, run)
         network, rows = module.network, spaced(data.held_out.numpy(), LINEAR_ORIGINS // 2)
         held = Examples(*(part[rows].cpu() for part in data.examples))
-        changes = held.changes.double().numpy()
-
-        def held_out_outputs(blend: Floats) -> Floats:
-            network.blend.copy_(torch.from_numpy(blend))
-            chunks = zip(held.features.split(4096), held.fold.split(4096), strict=True)
-            with torch.no_grad():
-                return torch.cat([out_of_fold(network(features), fold) for features, fold in chunks]).double().numpy()
-
-        outputs = held_out_outputs(np.zeros(self.horizon))
         if "linear" not in self.settings.without:
-            outputs = held_out_outputs(
-                linear_share(outputs[:, 0], held_out_outputs(np.ones(self.horizon))[:, 0], changes)
-            )
+            fit_blend(network, held)
+        fit_widening(network, held.take(torch.from_numpy(spaced(np.arange(len(rows)), WIDENING_ORIGINS))))
+        outputs, changes = held_out_outputs(network, held), held.changes.double().numpy()
         self.state |= prefixed("network", weights_of(network)) | {"shape": error_shape(outputs, changes)}
         self._held_out = self._origins(task.everything)[rows], outputs
         log.info("%s: its inputs are %s", run.label, _in_words(self.features.columns))

@@ -12,6 +12,7 @@ from wsf.nn.scaling import Scaler
 
 # Scaled inputs are cut off here, so that one wild reading cannot throw a forecast.
 INPUT_LIMIT = 8.0
+FILL_PENALTIES, FILL_BLOCKS = (30.0, 200.0, 1000.0, 5000.0), 4
 LEAD_KNOTS = 8
 SIDE_LEADS, SIDE_VARIABLES = 4, 3
 # The members start from this share of the linear forecast. On all of it they overfit what is left at once.
@@ -43,9 +44,7 @@ class SensorInputs(nn.Module):
         for start, stop in zip(self.stops, self.stops[1:], strict=False):
             known = ~features[:, start:stop].isnan().any(1)
             scaled = self(features[known]).double()
-            before, own = scaled[:, :start], scaled[:, start:stop]
-            gram = before.T @ before + (10 + 0.01 * len(before)) * torch.eye(start, dtype=torch.float64)
-            self.fill[:start, start:stop] = torch.linalg.solve(gram, before.T @ own)
+            self.fill[:start, start:stop] = _stand_in(scaled[:, :start], scaled[:, start:stop])
 
     def forward(self, features: Tensor, outages: float = 0.0) -> Tensor:
         """`outages` is the chance that each sensor is treated as missing, to practise on."""
@@ -69,12 +68,14 @@ class QuantileEnsemble(nn.Module):
 
     `linear` is fitted in closed form and not trained. What the members add is given at a few leads and interpolated
     between them, as neighbouring leads' own weights would mostly fit noise. After training, `blend` moves each lead's
-    median that share of the way to the linear forecast.
+    median that share of the way to the linear forecast, and `widening` is the logarithm of the factor by which each
+    sensor's loss widens each lead's spread.
     """
 
     unit: Tensor
     base_spread: Tensor
     blend: Tensor
+    widening: Tensor
     interpolation: Tensor
 
     def __init__(
@@ -92,6 +93,7 @@ class QuantileEnsemble(nn.Module):
         self.register_buffer("unit", torch.ones(horizon))
         self.register_buffer("base_spread", torch.ones(horizon))
         self.register_buffer("blend", torch.zeros(horizon))
+        self.register_buffer("widening", torch.zeros(len(sizes) - 1, horizon))
         self.register_buffer("interpolation", _interpolation(knots, horizon), persistent=False)
 
     def forward(self, features: Tensor) -> Tensor:
@@ -105,10 +107,24 @@ class QuantileEnsemble(nn.Module):
 
     def head(self, inputs: Tensor, hidden: Tensor) -> Tensor:
         shift, below, above = (self.last(hidden).unflatten(2, (3, -1)) @ self.interpolation).unbind(2)
-        spreads = [self.base_spread * side.clamp(-4, 4).exp() for side in (below, above)]
+        base = self.base_spread
+        if self.widening.shape[0]:
+            base = base * (inputs[:1, :, self.inputs.stops[-1] :] @ self.widening).exp()
+        spreads = [base * side.clamp(-4, 4).exp() for side in (below, above)]
         linear = self.linear(inputs)
         median = LINEAR_START * linear + shift
         return torch.stack([median + self.blend * (linear - median), *spreads], dim=2) * self.unit
+
+
+def _stand_in(before: Tensor, own: Tensor) -> Tensor:
+    """Return ridge coefficients `(before, own)`, each column's penalty cross-validated on blocks of time."""
+    penalties = torch.tensor(FILL_PENALTIES).double()[:, None, None] * torch.eye(before.shape[1])
+    gram, moments = before.T @ before + penalties, before.T @ own
+    errors = own.new_zeros(len(FILL_PENALTIES), own.shape[1])
+    for x, y in zip(before.tensor_split(FILL_BLOCKS), own.tensor_split(FILL_BLOCKS), strict=True):
+        errors += (x @ (torch.linalg.inv(gram - x.T @ x) @ (moments - x.T @ y)) - y).square().sum(1)
+    fits: Tensor = torch.linalg.inv(gram) @ moments
+    return fits[errors.argmin(0), :, torch.arange(own.shape[1])].T
 
 
 def _interpolation(knots: int, horizon: int) -> Tensor:

@@ -1,5 +1,7 @@
 """The steps of fitting the quantile ensemble that come before and after gradient descent."""
 
+from itertools import pairwise
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -8,7 +10,7 @@ from wsf.data.series import DIRECTION, TEMPERATURE, Rows, ahead, nanoseconds
 from wsf.distribution import LEVELS, MEDIAN, NORMAL_QUANTILES, Floats
 from wsf.nn.quantile_ensemble import SIDE_LEADS, QuantileEnsemble
 from wsf.regression.ridge import ridge, with_intercept
-from wsf.training.ensemble import Examples
+from wsf.training.ensemble import Examples, out_of_fold
 from wsf.training.task import Period
 
 PENALTIES = (1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 10.0)
@@ -48,22 +50,58 @@ def fit_scales(network: QuantileEnsemble, examples: Examples) -> None:
 
 @torch.no_grad()
 def fit_linear(network: QuantileEnsemble, examples: Examples) -> None:
-    """Give each member a ridge regression on its own rows, with each lead's penalty chosen on the held-out ones."""
+    """Give each member a ridge regression on its own rows, with each lead's penalty judged on the held-out ones."""
     x, y = network.inputs(examples.features).double().numpy(), (examples.changes / network.unit).double().numpy()
     weights, fold = examples.weights.double().numpy().T, examples.fold.numpy()
     fits = np.stack([ridge(x, y, np.array(PENALTIES) * max(w.sum(), 1), w) for w in weights])
     errors = sum(
         np.nansum((with_intercept(x[fold == k]) @ fit - y[fold == k]) ** 2, axis=1) for k, fit in enumerate(fits)
     )
-    best, leads = np.argmin(errors, axis=0), np.arange(y.shape[1])
-    chosen = torch.from_numpy(fits[:, best, :, leads].transpose(1, 2, 0))
+    # Penalties are averaged by their likelihood. Picking one would make neighbouring leads jump apart on short data.
+    independent = np.isfinite(y).sum(axis=0) / np.arange(1, y.shape[1] + 1)
+    support = ((np.min(errors, axis=0) + 1e-9) / (errors + 1e-9)) ** (independent / 2)
+    chosen = torch.from_numpy((fits * (support / support.sum(axis=0))[:, None]).sum(axis=1))
     network.linear.weight.copy_(chosen[:, :-1])
     network.linear.bias.copy_(chosen[:, -1:])
     spread = np.sqrt(np.min(errors, axis=0) / np.maximum(np.isfinite(y).sum(axis=0), 1))
     network.base_spread.copy_(torch.from_numpy(spread).clamp_min(1e-3))
 
 
-def linear_share(own: Floats, linear: Floats, changes: Floats) -> Floats:
+@torch.no_grad()
+def held_out_outputs(network: QuantileEnsemble, held: Examples) -> Floats:
+    """Return `(origin, 3, lead)`, each origin's from the member that did not train on it."""
+    chunks = zip(held.features.split(4096), held.fold.split(4096), strict=True)
+    return torch.cat([out_of_fold(network(features), fold) for features, fold in chunks]).double().numpy()
+
+
+def fit_blend(network: QuantileEnsemble, held: Examples) -> None:
+    """Set how far each lead's median moves to the linear forecast."""
+    own = held_out_outputs(network, held)[:, 0]
+    network.blend.fill_(1)
+    share = _linear_share(own, held_out_outputs(network, held)[:, 0], held.changes.double().numpy())
+    network.blend.copy_(torch.from_numpy(share))
+
+
+def fit_widening(network: QuantileEnsemble, held: Examples) -> None:
+    """Hide each sensor in turn, and widen the spread by as much as the errors outgrow it.
+
+    Outages are too rare in training for the members to learn that in full.
+    """
+
+    def errors_per_spread(features: Tensor) -> Floats:
+        median, below, above = held_out_outputs(network, held._replace(features=features)).transpose(1, 0, 2)
+        return np.asarray(np.nansum(np.abs(held.changes.numpy() - median) / (below + above), axis=0) + 1e-9)
+
+    usual, factors = errors_per_spread(held.features), []
+    for start, stop in pairwise(network.inputs.stops):
+        hidden = held.features.clone()
+        hidden[:, start:stop] = torch.nan
+        factors.append(np.maximum(errors_per_spread(hidden) / usual, 1))
+    if factors:
+        network.widening.copy_(torch.from_numpy(np.log(factors)))
+
+
+def _linear_share(own: Floats, linear: Floats, changes: Floats) -> Floats:
     """Return `(lead,)`: the share of the linear forecast that gives the least squared error on held-out rows, squared.
 
     A single member is noisier than the ensemble that forecasts, so small shares are mostly that noise.
