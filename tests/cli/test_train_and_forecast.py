@@ -112,6 +112,7 @@ def test_forecast_mistakes_are_named(cli):
     wind(step="10min").to_csv("fine.csv", index=False)
     assert "Resample it with --step 1h" in cli("forecast run fine.csv", 2).err
     cli("forecast run fine.csv --step 1h")
+    assert "horizon is set when a model is trained" in cli("forecast run data.csv --horizon 6h", 2).err
     assert "no model at nowhere" in cli("forecast nowhere data.csv", 2).err
     assert "not a .wsf file" in cli("forecast data.csv data.csv", 2).err
     assert ".parquet" in cli("forecast run data.csv --out f.txt", 2).err

@@ -102,7 +102,10 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
             plain.append(word)
     args, unknown = parser.parse_known_args(plain)
     if unknown:
-        hint = suggestion(unknown[0].partition("=")[0], parser._option_string_actions)
+        flag = unknown[0].partition("=")[0]
+        hint = suggestion(flag, parser._option_string_actions)
+        if flag == "--horizon":
+            hint = " The horizon is set when a model is trained."
         raise WsfError(f"Unknown argument {unknown[0]!r}.{hint} See `{parser.prog} --help`.")
     args.overrides = overrides
     return args
