@@ -1,14 +1,19 @@
 """What `auto` reads besides the speed: other sensors, other sites and weather runs."""
 
 from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from support import VALUES, fitted, quick, values, wind
 
 import wsf
 from wsf.cli.main import main
+from wsf.nn.quantile_ensemble import QuantileEnsemble
+from wsf.training.ensemble import TRAINING_LEVELS, EnsembleTrainee, Examples
+from wsf.training.run import FitSettings
 
 ROWS, START, CUT = 1600, 1200, 1403
 HOUR = pd.Timedelta("1h")
@@ -148,3 +153,22 @@ def test_weather_without_issue_times_is_called_an_upper_bound(tmp_path, monkeypa
     assert "does without part of the weather forecast" in capsys.readouterr().err
     assert main(["train", "data.csv", "--weather", "weather.csv", "--model", "ar"]) == 2
     assert "reads the speed alone" in capsys.readouterr().err
+
+
+def test_the_training_loss_is_the_weighted_pinball_loss():
+    torch.manual_seed(0)
+    network = QuantileEnsemble([4], members=2, hidden=8, horizon=3, dropout=0, outages=0)
+    network.unit.copy_(torch.tensor([1.0, 2.0, 4.0]))
+    outputs, changes, weights = torch.randn(2, 5, 3, 3, requires_grad=True), torch.randn(5, 3), torch.rand(2, 5, 1)
+    changes[0, 1] = torch.nan
+    batch = Examples(None, None, changes, None, None, None)
+    found = EnsembleTrainee(network, FitSettings(), 0)._pinball(outputs, batch, weights)
+
+    median, below, above = outputs.unbind(2)
+    weights, expected = weights * changes.isfinite(), 0
+    for level in TRAINING_LEVELS:
+        errors = changes.nan_to_num() - median - NormalDist().inv_cdf(level) * (below if level < 0.5 else above)
+        losses = torch.maximum(level * errors, (level - 1) * errors) / network.unit
+        expected += 2 * (losses * weights).sum() / weights.sum() / len(TRAINING_LEVELS)
+    torch.testing.assert_close(found, expected)
+    torch.testing.assert_close(torch.autograd.grad(found, outputs), torch.autograd.grad(expected, outputs))

@@ -101,9 +101,10 @@ class QuantileEnsemble(nn.Module):
 
     def trunk(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Return the inputs and the hidden units, each `(member, batch, unit)`. Training feeds these to `side` too."""
-        inputs = self.inputs(features, self.outages if self.training else 0.0).expand(self.members, -1, -1)
-        hidden = silu(self.first(dropout(inputs, self.dropout, self.training)))
-        return inputs, hidden + silu(self.second(hidden))
+        inputs = self.inputs(features, self.outages if self.training else 0.0)
+        # One dropout mask serves all members: drawing one each is slow, and forecasts no better.
+        hidden = silu(self.first(dropout(inputs, self.dropout, self.training).expand(self.members, -1, -1)))
+        return inputs.expand(self.members, -1, -1), hidden + silu(self.second(hidden))
 
     def head(self, inputs: Tensor, hidden: Tensor) -> Tensor:
         shift, below, above = (self.last(hidden).unflatten(2, (3, -1)) @ self.interpolation).unbind(2)

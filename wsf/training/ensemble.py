@@ -85,15 +85,18 @@ class EnsembleTrainee(Trainee):
     def assess(self, batch: Examples) -> tuple[Tensor, Outlook]:
         outputs = out_of_fold(self.network(batch.features), batch.fold)
         latest = batch.latest[:, None]
-        quantiles = ((self.full_shape @ outputs).mT + latest[..., None]).clamp_min(0)
+        quantiles = (outputs.mT @ self.full_shape.T + latest[..., None]).clamp_min(0)
         outlook = Outlook(batch.latest, outputs[:, 0] + latest, batch.changes + latest, quantiles)
         return self._pinball(outputs, batch, torch.ones_like(latest)), outlook
 
     def _pinball(self, outputs: Tensor, batch: Examples, weights: Tensor) -> Tensor:
+        """With the levels first, all quantiles are one matrix product and not thousands of tiny ones."""
         weights = weights * ~batch.changes.isnan()
-        errors = batch.changes.nan_to_num()[:, None] - self.shape @ outputs
-        losses = (errors * (self.levels - (errors < 0).to(errors.dtype))).mean(-2)
-        return 2 * (losses * weights / self.network.unit).sum() / weights.sum().clamp_min(1e-6)
+        scale = weights / self.network.unit * (2 / len(self.levels) / weights.sum().clamp_min(1e-6))
+        excess = (torch.tensordot(self.shape, outputs.movedim(-2, 0), 1) - batch.changes.nan_to_num()).flatten(1)
+        # The loss is each excess times a constant slope. Kept out of the graph, the slopes cost no backward pass.
+        slopes = excess.detach().sign().add_(1 - 2 * self.levels).mul_(scale.flatten() / 2)
+        return excess.flatten().dot(slopes.flatten())
 
 
 def out_of_fold(outputs: Tensor, fold: Tensor) -> Tensor:
