@@ -49,10 +49,10 @@ print(np.median(seconds), np.mean(seconds[1:]))
 
 
 def warm_predicts(model, table, rows):
-    """Return the median and the mean seconds of calls that each have one more value than the last."""
+    """Return the median and the mean seconds of calls that each have one more value than the last, up to `rows`."""
     seconds = []
     for stop in range(len(table) - CALLS, len(table)):
-        history = table.iloc[max(stop - rows, 0) : stop]
+        history = table.iloc[len(table) - rows : stop]
         start = time.perf_counter()
         model.predict(history)
         seconds.append(time.perf_counter() - start)
@@ -84,7 +84,7 @@ if __name__ == "__main__":
         decade.to_csv(folder / "decade.csv", index=False)
         peer = subprocess.run([sys.argv[1], "-c", PEER, folder / "month.parquet"], check=True, capture_output=True)
         peer_median, peer_mean = map(float, peer.stdout.splitlines()[-1].split())
-        median, mean = warm_predicts(model, decade, model.history)
+        median, mean = warm_predicts(model, decade, model.history + CALLS)
         month, ten_years = (warm_predicts(model, decade, rows)[0] for rows in (MONTH, len(decade)))
         command = (sys.executable, "-m", "wsf", "forecast", folder / "auto.wsf")
         short, long = (process(*command, folder / f"{span}.csv") for span in ("month", "decade"))

@@ -118,8 +118,9 @@ def is_clean(frame: pd.DataFrame) -> bool:
     keys = 1 + (names[1:2] == ["site"])
     if names[:1] != ["time"] or names[keys : keys + 1] != ["wind_speed"] or not frame.columns.is_unique:
         return False
-    numeric = all(isinstance(name, str) and name != "site" and frame.dtypes[name].kind == "f" for name in names[keys:])
-    return numeric and frame.dtypes["time"].kind == "M"
+    kinds = [dtype.kind for dtype in frame.dtypes]
+    named = all(isinstance(name, str) and name != "site" for name in names[keys:])
+    return named and kinds[0] == "M" and set(kinds[keys:]) == {"f"}
 
 
 def _records(source: OneSource, options: ReadOptions, notes: Notes, several: bool) -> list[Records]:

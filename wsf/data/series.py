@@ -23,6 +23,7 @@ NEIGHBOUR, WEATHER = "neighbour/", "weather/"
 
 # A bound on the hold keeps a forecast's dependence on history bounded too.
 HOLD_STEPS = 24
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,8 @@ class Series:
     def rows(self, start: int | None, stop: int | None) -> Self:
         """Return the rows from `start` up to but not including `stop`."""
         cut = slice(start, stop)
+        if cut.indices(len(self)) == (0, len(self), 1):
+            return self
         covariates = {name: values[cut] for name, values in self.covariates.items()}
         return replace(self, times=self.times[cut], speed=self.speed[cut], covariates=covariates)
 
@@ -58,6 +61,11 @@ class Series:
         """Return the series with the rows marked in `hidden` turned into gaps."""
         covariates = {name: np.where(hidden, np.nan, values) for name, values in self.covariates.items()}
         return replace(self, speed=np.where(hidden, np.nan, self.speed), covariates=covariates)
+
+    def checksum(self, rows: slice) -> int:
+        """Return a quick hash of some rows' times and values, to compare within one process."""
+        columns = (nanoseconds(self.times), self.speed, *self.covariates.values())
+        return hash((*self.covariates, *(values[rows].tobytes() for values in columns)))
 
     def fingerprint(self) -> str:
         """Return a digest that changes whenever a time or a value does."""
@@ -103,7 +111,7 @@ def join(sites: Sequence[Series], gap: int) -> Series:
 
 def nanoseconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:
     """Return nanoseconds since 1970, in UTC where the times have a zone, whatever resolution pandas keeps them in."""
-    return np.asarray(times.to_numpy("datetime64[ns]").view(np.int64))
+    return np.asarray(times.to_numpy(f"datetime64[{times.unit}]").view(np.int64) * _NANOSECONDS[times.unit])
 
 
 def fill_from_past(values: Floats, fallback: float) -> Floats:

@@ -46,7 +46,7 @@ class Pipeline:
         self.calibration = Calibration(config.calibration)
         self.horizon, self.fallback, self.trained_until = horizon, fallback, trained_until
         self.record: dict[str, Any] = {}
-        self.last_stretch: dict[str, tuple[str, Floats]] = {}
+        self.last_stretch: dict[str, tuple[int, Floats]] = {}
 
     @property
     def window(self) -> int:
@@ -98,7 +98,7 @@ class Pipeline:
         if self.calibration.settings.window:
             anchor = int(self._anchors(series, origin)[0])
             first = max(anchor + self.calibration.settings.every - self.history, 0)
-            digest = (series if self.front.lookahead else series.rows(first, max(anchor + 1, 0))).fingerprint()
+            digest = series.checksum(slice(None) if self.front.lookahead else slice(first, max(anchor + 1, 0)))
             known = self.last_stretch.get(series.site)
             if known is None or known[0] != digest:
                 recent = np.full((len(series) + self.horizon, self.horizon), np.nan)
@@ -135,7 +135,7 @@ class Pipeline:
 
     def _anchors(self, series: Series, origins: Rows) -> Rows:
         """Return the row of each origin's last update. Updates go by the clock, not by where the history starts."""
-        return origins - nanoseconds(series.times[origins]) // series.step.value % self.calibration.settings.every
+        return origins - nanoseconds(series.times)[origins] // series.step.value % self.calibration.settings.every
 
     def _calibrating(self, series: Series, anchors: Rows) -> Rows:
         """Return the origins after the training period that have a target within the window before some anchor."""

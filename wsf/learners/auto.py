@@ -116,7 +116,7 @@ class Auto(Learner[AutoSettings]):
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
         features = torch.cat(self._sensors(windows.series, origins), dim=1).to(self.device)
-        with torch.no_grad():
+        with torch.inference_mode():
             outputs = self.network(features).mean(0)
         return self._distribution(windows.series.speed[origins], outputs.double().cpu().numpy())
 
@@ -156,20 +156,20 @@ class Auto(Learner[AutoSettings]):
         found = []
         for chunk in np.split(origins, np.flatnonzero(np.diff((origins - origins[0]) // CHUNK)) + 1):
             start = max(int(chunk[0]) - self.features.reach, 0)
-            table, seconds = raw_table(series.rows(start, int(chunk[-1]) + 1), self.features)
-            found.append([sensor.float() for sensor in self.features(table, seconds, torch.from_numpy(chunk - start))])
-        return [torch.cat(parts) for parts in zip(*found, strict=True)]
+            sensors = self.features(*raw_columns(series, slice(start, chunk[-1] + 1), self.features), chunk - start)
+            found.append([sensor.astype(np.float32) for sensor in sensors])
+        return [torch.from_numpy(np.concatenate(parts)) for parts in zip(*found, strict=True)]
 
     def _fresh_network(self, sizes: list[int]) -> QuantileEnsemble:
         s = self.settings
         return QuantileEnsemble(sizes, s.members, s.hidden, self.horizon, s.dropout, s.outages)
 
 
-def raw_table(series: Series, features: Features) -> tuple[Tensor, Tensor]:
+def raw_columns(series: Series, rows: slice, features: Features) -> tuple[list[Floats], Floats]:
     """Return what `features` is called with. A column that the series lacks is a sensor that has dropped out."""
-    blank = np.full(len(series), np.nan)
-    columns = [series.speed, *(series.covariates.get(name, blank) for name in features.columns[1:])]
-    return torch.from_numpy(np.stack(columns, axis=1)), torch.from_numpy(nanoseconds(series.times) / 1e9)
+    speed, others = series.speed[rows], series.covariates
+    columns = [others[name][rows] if name in others else speed * np.nan for name in features.columns[1:]]
+    return [speed, *columns], nanoseconds(series.times)[rows] / 1e9
 
 
 def _in_words(columns: Sequence[str]) -> str:

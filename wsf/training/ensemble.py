@@ -96,7 +96,7 @@ class EnsembleTrainee(Trainee):
         excess = (torch.tensordot(self.shape, outputs.movedim(-2, 0), 1) - batch.changes.nan_to_num()).flatten(1)
         # The loss is each excess times a constant slope. Kept out of the graph, the slopes cost no backward pass.
         slopes = excess.detach().sign().add_(1 - 2 * self.levels).mul_(scale.flatten() / 2)
-        return excess.flatten().dot(slopes.flatten())
+        return torch.dot(excess.flatten(), slopes.flatten())
 
 
 def out_of_fold(outputs: Tensor, fold: Tensor) -> Tensor:

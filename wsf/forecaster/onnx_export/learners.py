@@ -98,7 +98,7 @@ class AutoGraph(LearnerGraph):
 
     def forward(self, values: Tensor, time: Tensor) -> tuple[Tensor, Tensor | None]:
         origins = torch.arange(values.shape[0]) * self.rows + (self.rows - 1)
-        sensors = self.features(values.flatten(0, 1), (time[:, None] + self.offsets).flatten(), origins)
+        sensors = self.features(values.flatten(0, 1).unbind(1), (time[:, None] + self.offsets).flatten(), origins)
         outputs = self.network(torch.cat(sensors, dim=1).float()).mean(0).double()
         median, below, above = outputs[..., None].unbind(1)
         quantiles = values[:, -1:, :1] + median + torch.where(self.shape < 0, below, above) * self.shape
