@@ -5,6 +5,7 @@
 PEER_PYTHON is the interpreter of an environment that has neuralforecast.
 """
 
+import logging
 import os
 import subprocess
 import sys
@@ -19,11 +20,11 @@ import pandas as pd
 
 import wsf
 
-CALLS, MONTH = 96, 31 * 144
+CALLS, TURNS, MONTH = 384, 16, 31 * 144
 
 PEER = f"""
 import logging, sys, time, warnings
-import numpy as np, pandas as pd
+import pandas as pd
 from neuralforecast import NeuralForecast
 from neuralforecast.losses.pytorch import MQLoss
 from neuralforecast.models import NHITS
@@ -38,25 +39,33 @@ model = NHITS(
 )
 peer = NeuralForecast([model], freq="10min")
 peer.fit(table[:-{CALLS}])
-seconds = []
-for stop in range(len(table) - {CALLS}, len(table)):
-    history = table[stop - 48 : stop]
+print("ready", flush=True)
+for left in sys.stdin:
+    history = table[: -int(left)][-48:]
     start = time.perf_counter()
     peer.predict(history)
-    seconds.append(time.perf_counter() - start)
-print(np.median(seconds), np.mean(seconds[1:]))
+    print("seconds", time.perf_counter() - start, flush=True)
 """
 
 
-def warm_predicts(model, table, rows):
-    """Return the median and the mean seconds of calls that each have one more value than the last, up to `rows`."""
-    seconds = []
-    for stop in range(len(table) - CALLS, len(table)):
-        history = table.iloc[len(table) - rows : stop]
-        start = time.perf_counter()
-        model.predict(history)
-        seconds.append(time.perf_counter() - start)
-    return np.median(seconds), np.mean(seconds[1:])
+def warm_predicts(path, table, peer):
+    """Return the seconds of calls that each have one more value than the last, by length of history and for the peer.
+
+    They take turns, a few calls at a time, so that a change in the machine's speed falls on all alike.
+    """
+    lengths = {"enough": wsf.load(path).history + CALLS, "month": MONTH, "decade": len(table)}
+    models, seconds = {name: wsf.load(path) for name in lengths}, {name: [] for name in (*lengths, "peer")}
+    for turn in np.arange(CALLS, 0, -1).reshape(TURNS, -1):
+        for name, rows in lengths.items():
+            for left in turn:
+                history = table.iloc[-rows:-left]
+                start = time.perf_counter()
+                models[name].predict(history)
+                seconds[name].append(time.perf_counter() - start)
+        for left in turn:
+            print(left, file=peer.stdin, flush=True)
+            seconds["peer"].append(float(next(line for line in peer.stdout if line.startswith("seconds")).split()[1]))
+    return {name: np.array(values[1:]) for name, values in seconds.items()}
 
 
 def process(*command):
@@ -72,6 +81,7 @@ def process(*command):
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
+    logging.disable(logging.WARNING)
     year = wsf.read("sample:mast")
     decade = pd.concat([year] * 10, ignore_index=True)
     decade["time"] = pd.date_range(end=year.time.iloc[-1], periods=len(decade), freq="10min")
@@ -82,19 +92,21 @@ if __name__ == "__main__":
         year.tail(MONTH).to_parquet(folder / "month.parquet")
         year.tail(MONTH).to_csv(folder / "month.csv", index=False)
         decade.to_csv(folder / "decade.csv", index=False)
-        peer = subprocess.run([sys.argv[1], "-c", PEER, folder / "month.parquet"], check=True, capture_output=True)
-        peer_median, peer_mean = map(float, peer.stdout.splitlines()[-1].split())
-        median, mean = warm_predicts(model, decade, model.history + CALLS)
-        month, ten_years = (warm_predicts(model, decade, rows)[0] for rows in (MONTH, len(decade)))
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with subprocess.Popen([sys.argv[1], "-c", PEER, folder / "month.parquet"], **pipes) as peer:
+            if "ready\n" not in peer.stdout:
+                sys.exit("The peer did not start.")
+            calls = warm_predicts(folder / "auto.wsf", decade, peer)
+        median = {name: np.median(seconds) for name, seconds in calls.items()}
         command = (sys.executable, "-m", "wsf", "forecast", folder / "auto.wsf")
         short, long = (process(*command, folder / f"{span}.csv") for span in ("month", "decade"))
         importing = process(sys.argv[1], "-c", "import neuralforecast")
     print("| Work | Seconds | Beside | Seconds | Ratio |\n|---|--:|---|--:|--:|")
     for work, ours, beside, theirs in (
-        ("A warm `predict`, median", median, "NHITS's `predict`", peer_median),
-        ("A warm `predict`, mean", mean, "NHITS's `predict`", peer_mean),
+        ("A warm `predict`, median", median["enough"], "NHITS's `predict`", median["peer"]),
+        ("A warm `predict`, mean", calls["enough"].mean(), "NHITS's `predict`", calls["peer"].mean()),
         ("`wsf forecast`, whole process", short, "Importing neuralforecast", importing),
-        ("`predict` from a month", month, "From ten years", ten_years),
+        ("`predict` from a month", median["month"], "From ten years", median["decade"]),
         ("`wsf forecast` from a month", short, "From ten years of CSV", long),
     ):
         print(f"| {work} | {ours:.3g} | {beside} | {theirs:.3g} | {theirs / ours:.1f}x |")

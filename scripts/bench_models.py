@@ -59,7 +59,7 @@ def eemd_dbm_epoch(data):
         targets = torch.tensor(ahead(component[:, -1].numpy(), np.arange(len(series)), HORIZON)).nan_to_num()
         train = DataLoader(TensorDataset(component[windows.reach : cut], targets[windows.reach : cut]), 256, True)
         validation = DataLoader(TensorDataset(component[cut:], targets[cut:]), 4096)
-        quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+        quiet = dict.fromkeys(("logger", "enable_checkpointing", "enable_progress_bar", "enable_model_summary"), False)
         pl.Trainer(accelerator="cpu", max_epochs=EPOCHS, **quiet).fit(module := OneComponent(), train, validation)
         peer += np.diff(module.starts).min()
     return np.diff(starts).min(), peer
