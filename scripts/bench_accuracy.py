@@ -23,12 +23,12 @@ HORIZON, HISTORY = 24, 48
 LEVELS = np.arange(1, 20) / 20
 LEFT_OUT = ("wind_direction", "temperature", "volatility", "hour", "daily_cycle", "season", "linear", "side_targets")
 INGREDIENTS = {
-    "nothing": {},
-    **{name: {"learner.without": [name]} for name in LEFT_OUT},
-    "the networks' training": {"training.max_epochs": 0},
-    "all members but two": {"learner.members": 2},
-    "calibration": {"calibration.window": 0},
-    "equal weights, for a half-life of a year": {"learner.half_life": 365},
+    "defaults": {},
+    **{f"without {name}": {"learner.without": [name]} for name in LEFT_OUT},
+    "untrained networks": {"training.max_epochs": 0},
+    "two members": {"learner.members": 2},
+    "no calibration": {"calibration.window": 0},
+    "a half-life of a year": {"learner.half_life": 365},
 }
 
 
@@ -82,7 +82,7 @@ if __name__ == "__main__":
         if options.ingredients:
             data = data[data.time < test_from]
             test_from = data.time.iloc[len(data) * 3 // 4]
-            cases = {f"without {name}": ("auto", settings) for name, settings in INGREDIENTS.items()}
+            cases = {name: ("auto", settings) for name, settings in INGREDIENTS.items()}
         for label, (model, settings) in cases.items():
             rows[label, Path(path).name] = measure(data, test_from, model, settings)
     figures = pd.DataFrame(rows).T
