@@ -71,7 +71,7 @@ def test_the_eight_layer_detail_networks_learn():
     """The speed has one cycle in the band of each detail, which only that detail's network can forecast."""
     data = wind(1200)
     data["wind_speed"] = 8 + sum(np.sin(np.arange(1200) * 2 * np.pi / period) for period in (2.7, 5.5, 11.3))
-    data["wind_speed"] += np.random.default_rng(0).normal(0, 0.2, 1200)
+    data["wind_speed"] += np.random.default_rng(0).normal(0, 0.05, 1200)
     learner, task, run = unfitted_learner("wt-dbn", data, learner__targets="component", training__max_epochs=12)
     learner.fit(task, run)
     origins = task.validation.origins[:-3]
@@ -79,4 +79,4 @@ def test_the_eight_layer_detail_networks_learn():
     windows = torch.tensor(task.windows.at(origins), dtype=torch.float32)
     parts = learner.network(windows, torch.zeros(len(origins)).long(), goals[origins, :, None])[:, 1:, 0, 0]
     unexplained = (parts - goals[origins + 1, 1:]).var(0) / goals[origins + 1, 1:].var(0)
-    assert unexplained.max() < 0.3
+    assert unexplained.max() < 0.25
