@@ -135,7 +135,7 @@ class Pipeline:
 
     def _anchors(self, series: Series, origins: Rows) -> Rows:
         """Return the row of each origin's last update. Updates go by the clock, not by where the history starts."""
-        return origins - nanoseconds(series.times)[origins] // series.step.value % self.calibration.settings.every
+        return origins - nanoseconds(series.times[origins]) // series.step.value % self.calibration.settings.every
 
     def _calibrating(self, series: Series, anchors: Rows) -> Rows:
         """Return the origins after the training period that have a target within the window before some anchor."""

@@ -169,7 +169,7 @@ def raw_columns(series: Series, rows: slice, features: Features) -> tuple[list[F
     """Return what `features` is called with. A column that the series lacks is a sensor that has dropped out."""
     speed, others = series.speed[rows], series.covariates
     columns = [others[name][rows] if name in others else speed * np.nan for name in features.columns[1:]]
-    return [speed, *columns], nanoseconds(series.times)[rows] / 1e9
+    return [speed, *columns], nanoseconds(series.times[rows]) / 1e9
 
 
 def _in_words(columns: Sequence[str]) -> str:
