@@ -11,6 +11,7 @@ import argparse
 import os
 import time
 from pathlib import Path
+from typing import get_args
 
 os.environ["OMP_NUM_THREADS"] = os.environ["NUMBA_NUM_THREADS"] = "1"
 
@@ -18,13 +19,13 @@ import numpy as np
 import pandas as pd
 
 import wsf
+from wsf.learners.auto import Ingredient
 
 HORIZON, HISTORY = 24, 48
 LEVELS = np.arange(1, 20) / 20
-LEFT_OUT = ("wind_direction", "temperature", "volatility", "hour", "daily_cycle", "season", "linear", "side_targets")
 INGREDIENTS = {
     "defaults": {},
-    **{f"without {name}": {"learner.without": [name]} for name in LEFT_OUT},
+    **{f"without {name}": {"learner.without": [name]} for name in get_args(Ingredient)},
     "untrained networks": {"training.max_epochs": 0},
     "two members": {"learner.members": 2},
     "no calibration": {"calibration.window": 0},
