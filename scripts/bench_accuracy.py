@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import wsf
-from wsf.learners.auto import Ingredient
+from wsf.learners.auto.learner import Ingredient
 
 HORIZON, HISTORY = 24, 48
 LEVELS = np.arange(1, 20) / 20

@@ -17,7 +17,7 @@ from torch.utils.data import DataLoader, TensorDataset
 
 import wsf
 from wsf.data.series import ahead, split_sites
-from wsf.training.trainee import Trainee
+from wsf.training.module import ForecastModule
 
 HORIZON, EPOCHS = 24, 4
 
@@ -45,11 +45,11 @@ class OneComponent(pl.LightningModule):
 
 def eemd_dbm_epoch(data):
     """Return the seconds of an epoch with its validation: ours, and the sum over one fit per component."""
-    starts, original = [], Trainee.on_train_epoch_start
-    Trainee.on_train_epoch_start = lambda self: (starts.append(time.perf_counter()), original(self))
+    starts, original = [], ForecastModule.on_train_epoch_start
+    ForecastModule.on_train_epoch_start = lambda self: (starts.append(time.perf_counter()), original(self))
     settings = {"training.max_epochs": EPOCHS, "learner.pretrain_epochs": 0}
     model = wsf.Forecaster("eemd-dbm", HORIZON, device="cpu", settings=settings).fit(data)
-    Trainee.on_train_epoch_start = original
+    ForecastModule.on_train_epoch_start = original
 
     (series,) = split_sites(data)
     windows = model._model.pipelines[series.site].windows(series)
@@ -76,8 +76,8 @@ def ewt_gpr_origins(data, count=1000):
 
     learner, rows = pipeline.learner, np.arange(len(series))
     state, inputs = learner.state, learner.lagged(pipeline.windows(series).at(rows))[:, 0]
-    prior = series.speed[:, None] * state["0/prior"][0] + state["0/prior"][1]
-    missed = ahead(series.speed, rows, HORIZON) - prior
+    prior = series.target[:, None] * state["0/prior"][0] + state["0/prior"][1]
+    missed = ahead(series.target, rows, HORIZON) - prior
     signal, noise = state["0/variances"]
     kernel = RBF(state["0/lengthscales"] * state["0/scales"][0]) + WhiteKernel(noise / signal)
     start = time.perf_counter()

@@ -8,7 +8,8 @@ import time
 
 import torch
 
-from wsf.kernels import swlstm_reference, timing
+from wsf.kernels import timing
+from wsf.kernels.swlstm import reference as swlstm_reference
 from wsf.nn.swlstm import SWLSTM
 
 

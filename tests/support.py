@@ -6,11 +6,11 @@ import pandas as pd
 import wsf
 from wsf.data.series import split_sites
 from wsf.distribution import COLUMNS
+from wsf.fit_context import FitContext
 from wsf.forecaster.config import has_setting, resolve
-from wsf.forecaster.names import FRONTS, LAYERS, LEARNERS, SYSTEMS, parse_name
+from wsf.forecaster.names import FRONTS, LEARNERS, SYSTEMS, UNCERTAINTY_LAYERS, parse_name
 from wsf.forecaster.pipeline import Pipeline
-from wsf.training.run import Run
-from wsf.training.task import Task
+from wsf.splits import TrainValSplit
 
 VALUES = ["mean", *COLUMNS]
 
@@ -27,7 +27,9 @@ MIXED = [
 # A part added to the name table joins this list by itself, and so inherits every contract test.
 EVERY_MODEL = [*LEARNERS, *SYSTEMS, *MIXED]
 EVERY_MODEL += [f"{front}-ar" for front in FRONTS if front not in {parse_name(name).front for name in EVERY_MODEL}]
-EVERY_MODEL += [f"ar-{layer}" for layer in LAYERS if layer not in {parse_name(n).uncertainty for n in EVERY_MODEL}]
+EVERY_MODEL += [
+    f"ar-{layer}" for layer in UNCERTAINTY_LAYERS if layer not in {parse_name(n).uncertainty for n in EVERY_MODEL}
+]
 
 QUICK = {
     "training.max_epochs": 2,
@@ -80,6 +82,6 @@ def unfitted_learner(model, data=None, horizon=3, **more):
     (series,) = split_sites(wind() if data is None else data)
     pipeline = Pipeline(config, horizon, 8.0)
     rows = np.arange(len(series))
-    task = Task.split(pipeline.windows(series), horizon, rows >= 0, rows >= 0.8 * len(rows))
+    task = TrainValSplit.split(pipeline.windows(series), horizon, rows >= 0, rows >= 0.8 * len(rows))
     task.windows.fit_front(task.train.origins)
-    return pipeline.learner, task, Run(model, config.training)
+    return pipeline.learner, task, FitContext(model, config.training)

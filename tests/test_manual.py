@@ -14,7 +14,7 @@ import torch
 from support import fitted, wind
 
 from wsf.cli.main import COMMANDS, main
-from wsf.data.sources import SAMPLES
+from wsf.data.formats.sources import SAMPLES
 from wsf.distribution import LEVELS
 from wsf.forecaster import names
 

@@ -29,7 +29,7 @@ class Part(Generic[S]):
         self.state: State = {}
 
 
-def redefault(base: type[S], **defaults: Any) -> type[S]:
+def with_defaults(base: type[S], **defaults: Any) -> type[S]:
     """Return the same settings with other defaults."""
     fields: dict[str, Any] = {}
     for name, default in defaults.items():
@@ -47,6 +47,6 @@ def prefixed(prefix: str, state: State) -> State:
     return {f"{prefix}/{name}": array for name, array in state.items()}
 
 
-def under(prefix: str, state: State) -> State:
+def strip_prefix(prefix: str, state: State) -> State:
     """Undo `prefixed`, leaving out the names that lack the prefix."""
     return {name[len(prefix) + 1 :]: array for name, array in state.items() if name.startswith(f"{prefix}/")}

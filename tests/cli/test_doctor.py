@@ -5,7 +5,10 @@ import torch
 
 from wsf.cli import doctor
 from wsf.cli.main import main
-from wsf.kernels import eemd_numba, swlstm_numba, swlstm_reference, timing
+from wsf.kernels import timing
+from wsf.kernels.eemd import numba_kernel as eemd_numba
+from wsf.kernels.swlstm import numba_kernel as swlstm_numba
+from wsf.kernels.swlstm import reference as swlstm_reference
 
 
 @pytest.fixture(autouse=True)
@@ -38,7 +41,7 @@ def test_a_kernel_that_raises_does_not_stop_the_other_checks(monkeypatch, capsys
 
 
 def test_a_kernel_that_does_not_apply_is_no_failure(monkeypatch, capsys):
-    monkeypatch.setattr("wsf.kernels.swlstm.MAX_CPU_HIDDEN", 100)
+    monkeypatch.setattr("wsf.kernels.swlstm.dispatch.MAX_CPU_HIDDEN", 100)
     assert main(["doctor", "--no-timing"]) == 0
     out = capsys.readouterr().out
     assert re.search(r"SWLSTM, cpu, hidden 160 +not used", out)

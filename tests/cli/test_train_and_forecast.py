@@ -11,7 +11,7 @@ from support import VALUES, values, wind
 
 import wsf
 from wsf.cli.main import main
-from wsf.forecaster.names import FRONTS, LAYERS, LEARNERS
+from wsf.forecaster.names import FRONTS, LEARNERS, UNCERTAINTY_LAYERS
 
 TRAIN = "train data.csv --model ar --horizon 3 --out run"
 
@@ -131,7 +131,7 @@ def test_a_forecast_reads_the_column_and_asks_for_the_unit_of_training(cli):
 
 def test_models_lists_every_part_and_a_models_settings(cli):
     starts = {line.split()[0] for line in cli("models").out.splitlines() if line}
-    assert {*FRONTS, *LEARNERS, *LAYERS} <= starts
+    assert {*FRONTS, *LEARNERS, *UNCERTAINTY_LAYERS} <= starts
     assert "learner.hidden [50,50,10]" in " ".join(cli("models eemd-dbm").out.split())
 
 

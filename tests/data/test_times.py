@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from wsf.data.times import format_duration, parse_duration, parse_time
+from wsf.data.times.parsing import format_duration, parse_duration, parse_time
 from wsf.errors import WsfError
 
 

@@ -154,9 +154,9 @@ class Killed(FitJob):
     """Site b's first worker is killed in its second epoch, and the next may not repeat the first."""
 
     def __call__(self, folder):
-        from wsf.training.trainee import Trainee
+        from wsf.training.module import ForecastModule
 
-        step, marker = Trainee.training_step, folder / "killed"
+        step, marker = ForecastModule.training_step, folder / "killed"
 
         def training_step(module, batch):
             if self.sites[0].site == "b":
@@ -166,7 +166,7 @@ class Killed(FitJob):
                     os.kill(os.getpid(), signal.SIGKILL)
             return step(module, batch)
 
-        with patch.object(Trainee, "training_step", training_step):
+        with patch.object(ForecastModule, "training_step", training_step):
             return super().__call__(folder)
 
 

@@ -7,7 +7,7 @@ from support import EVERY_MODEL
 
 from wsf import WsfError
 from wsf.forecaster.config import merge, read_config, resolve, section_types
-from wsf.forecaster.names import Slots, parse_name
+from wsf.forecaster.names import ModelName, parse_name
 
 
 @pytest.mark.parametrize(
@@ -22,7 +22,7 @@ from wsf.forecaster.names import Slots, parse_name
     ],
 )
 def test_names_split_into_slots(name, slots):
-    assert parse_name(name) == Slots(*slots)
+    assert parse_name(name) == ModelName(*slots)
 
 
 @pytest.mark.parametrize(

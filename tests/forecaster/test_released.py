@@ -15,7 +15,7 @@ from support import fitted, quick, values
 
 import wsf
 from wsf.forecaster.config import read_config
-from wsf.forecaster.names import FRONTS, LAYERS, LEARNERS, parse_name
+from wsf.forecaster.names import FRONTS, LEARNERS, UNCERTAINTY_LAYERS, parse_name
 
 FOLDER = Path(__file__).parent / "released" / "format-1"
 TRAINING_ROWS = 200
@@ -66,7 +66,7 @@ def test_every_part_has_a_file():
     slots = [parse_name(name) for name in MODELS]
     assert {s.front for s in slots} >= set(FRONTS)
     assert {s.learner for s in slots} == set(LEARNERS)
-    assert {s.uncertainty for s in slots} >= set(LAYERS)
+    assert {s.uncertainty for s in slots} >= set(UNCERTAINTY_LAYERS)
 
 
 @pytest.mark.parametrize("name", [*MODELS, "surrounded", "seasonal"])

@@ -16,7 +16,7 @@ def front(values, **settings):
 
 def test_windows_go_to_their_class_and_unseen_variances_to_the_nearest():
     made = front(swings(0.5, 1, 2), edges=[0.5, 2.0])
-    assert made.route(swings(0, 0.5, 1, 2, 7, rows=10), np.arange(9, 50, 10)).tolist() == [0, 0, 1, 2, 2]
+    assert made.classify(swings(0, 0.5, 1, 2, 7, rows=10), np.arange(9, 50, 10)).tolist() == [0, 0, 1, 2, 2]
 
 
 def test_classes_too_small_to_train_are_merged():
@@ -26,4 +26,4 @@ def test_classes_too_small_to_train_are_merged():
 
 def test_default_classes_are_equally_full():
     values = np.random.default_rng(0).normal(8, 1, 2009)
-    assert np.bincount(front(values).route(values, np.arange(9, 2009))).tolist() == [500] * 4
+    assert np.bincount(front(values).classify(values, np.arange(9, 2009))).tolist() == [500] * 4

@@ -9,10 +9,10 @@ from torch.autograd import forward_ad
 from torch.utils.checkpoint import checkpoint
 
 import wsf.kernels
-from wsf.kernels import swlstm as choice
-from wsf.kernels import swlstm_check
-from wsf.kernels.swlstm import swlstm
-from wsf.kernels.swlstm_reference import swlstm as reference
+from wsf.kernels.swlstm import check as swlstm_check
+from wsf.kernels.swlstm import dispatch as choice
+from wsf.kernels.swlstm.dispatch import swlstm
+from wsf.kernels.swlstm.reference import swlstm as reference
 
 CPU, GPU = torch.device("cpu"), torch.device("cuda", 0)
 
@@ -51,7 +51,7 @@ def test_without_numba_the_reference_runs(monkeypatch, caplog):
 
 def test_without_triton_the_reference_runs(monkeypatch, caplog):
     monkeypatch.setitem(sys.modules, "triton", None)
-    monkeypatch.delitem(sys.modules, "wsf.kernels.swlstm_triton", raising=False)
+    monkeypatch.delitem(sys.modules, "wsf.kernels.swlstm.triton_kernel", raising=False)
     monkeypatch.delattr(wsf.kernels, "swlstm_triton", raising=False)
     assert choice._form(GPU, torch.float32, 8) is reference
     assert "needs Triton" in caplog.text
@@ -79,7 +79,7 @@ def unbuildable(*layer):
     ("form", "said"), [(sound, None), (wrong_gradient, "differs"), (nan_state, "differs"), (unbuildable, "C compiler")]
 )
 def test_a_gpu_kernel_is_used_only_if_it_passes_its_check(monkeypatch, caplog, form, said):
-    monkeypatch.setattr("wsf.kernels.swlstm_triton.swlstm", form)
+    monkeypatch.setattr("wsf.kernels.swlstm.triton_kernel.swlstm", form)
     monkeypatch.setattr(choice, "disagreement", lambda form, _, hidden: swlstm_check.disagreement(form, CPU, hidden))
     assert choice._form(GPU, torch.float32, 8) is (reference if said else form)
     assert [said in warning for warning in warnings_in(caplog)] == ([True] if said else [])

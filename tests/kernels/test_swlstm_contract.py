@@ -8,8 +8,8 @@ import os
 import pytest
 import torch
 
-from wsf.kernels import swlstm_reference
-from wsf.kernels.swlstm import kernel
+from wsf.kernels.swlstm import reference as swlstm_reference
+from wsf.kernels.swlstm.dispatch import kernel
 
 INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
 GPU = pytest.param("cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU"))
@@ -28,7 +28,7 @@ def device(request):
 @pytest.fixture
 def form(device):
     if INTERPRETED:
-        from wsf.kernels import swlstm_triton
+        from wsf.kernels.swlstm import triton_kernel as swlstm_triton
 
         return swlstm_triton.swlstm
     return kernel(device, torch.float32, 8)

@@ -2,7 +2,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import torch
 
-from wsf.kernels import swlstm_numba, threads
+from wsf.kernels import threads
+from wsf.kernels.swlstm import numba_kernel as swlstm_numba
 
 
 def everything(layer):

@@ -3,7 +3,7 @@ import math
 import pytest
 import torch
 
-from wsf.kernels.swlstm_reference import swlstm
+from wsf.kernels.swlstm.reference import swlstm
 
 
 def test_two_steps_follow_the_papers_equations():

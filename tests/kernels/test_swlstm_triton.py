@@ -17,7 +17,7 @@ PROGRAMS = ("sequence_forward", "sequence_backward", "step_forward", "step_backw
 
 
 def forward_and_backward(layer):
-    from wsf.kernels.swlstm_triton import swlstm
+    from wsf.kernels.swlstm.triton_kernel import swlstm
 
     return torch.autograd.grad(swlstm(*layer)[0].sum(), layer)
 
@@ -36,7 +36,7 @@ def pretend_gpu(monkeypatch, tmp_path):
     import triton
     from triton.backends.compiler import GPUTarget
 
-    from wsf.kernels import swlstm_programs
+    from wsf.kernels.swlstm import triton_programs as swlstm_programs
 
     monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path))
 
@@ -82,7 +82,7 @@ def test_compiles_without_spills(pretend_gpu, draw_layer, tmp_path, architecture
 
 
 def test_the_spill_check_sees_a_spill(pretend_gpu, draw_layer, tmp_path, monkeypatch):
-    from wsf.kernels import swlstm_triton
+    from wsf.kernels.swlstm import triton_kernel as swlstm_triton
 
     starved = swlstm_triton.sequence_settings(64) | {"num_warps": 2, "maxnreg": 32}
     monkeypatch.setattr(swlstm_triton, "sequence_settings", lambda hidden: starved)
@@ -101,7 +101,7 @@ def test_the_binary_checked_at_first_use_is_the_one_that_runs(pretend_gpu, draw_
 
 @pytest.mark.parametrize("hidden", [8, 129])
 def test_nothing_is_read_back_or_made_on_the_host(draw_layer, monkeypatch, hidden):
-    from wsf.kernels import swlstm_programs
+    from wsf.kernels.swlstm import triton_programs as swlstm_programs
 
     devices = set()
 
@@ -110,7 +110,7 @@ def test_nothing_is_read_back_or_made_on_the_host(draw_layer, monkeypatch, hidde
 
     for name in PROGRAMS:
         monkeypatch.setattr(getattr(swlstm_programs, name), "run", launch)
-    monkeypatch.setattr("wsf.kernels.swlstm_autograd.in_memory", lambda tensors: True)
+    monkeypatch.setattr("wsf.kernels.swlstm.autograd.in_memory", lambda tensors: True)
     with FakeTensorMode():  # which has no values to read back, and refuses to mix devices
         gradients = forward_and_backward(draw_layer(3, 2, 3, hidden, device="meta"))
     assert devices == {gradient.device.type for gradient in gradients} == {"meta"}
@@ -119,7 +119,7 @@ def test_nothing_is_read_back_or_made_on_the_host(draw_layer, monkeypatch, hidde
 def test_triton_compiles_into_the_users_cache_or_else_a_temporary_folder(monkeypatch, tmp_path):
     import triton
 
-    from wsf.kernels.swlstm_triton import user_cache
+    from wsf.kernels.swlstm.triton_kernel import user_cache
 
     monkeypatch.delenv("TRITON_CACHE_DIR", raising=False)
     monkeypatch.setenv("WSF_CACHE_DIR", str(tmp_path))

@@ -8,7 +8,7 @@ from wsf.data.series import Series
 from wsf.errors import WsfError
 from wsf.forecaster.config import resolve
 from wsf.forecaster.model import Model
-from wsf.regression.arma import fit_arma
+from wsf.solvers.arma import fit_arma
 
 AR, MA = [1, -1.1, 0.3], [1, 0.5]
 

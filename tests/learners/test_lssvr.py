@@ -1,10 +1,10 @@
 import numpy as np
 from sklearn.metrics.pairwise import rbf_kernel
 
+from wsf.fit_context import FitContext
 from wsf.forecaster.config import resolve
-from wsf.learners.tabular import Table
-from wsf.regression.annealing import coupled_annealing
-from wsf.training.run import Run
+from wsf.learners.tabular import LagExamples
+from wsf.solvers.annealing import coupled_annealing
 
 GRID = np.linspace(-1.8, 1.8, 40)[:, None]
 
@@ -12,12 +12,12 @@ GRID = np.linspace(-1.8, 1.8, 40)[:, None]
 def curve(rows, frequency, noise):
     random = np.random.default_rng(1)
     inputs = random.uniform(-2, 2, (rows, 1))
-    return Table(inputs, np.sin(frequency * inputs) + noise * random.normal(size=(rows, 1)))
+    return LagExamples(inputs, np.sin(frequency * inputs) + noise * random.normal(size=(rows, 1)))
 
 
 def tuned(table, **settings):
     config = resolve({"model": "lssvr", "learner": settings})
-    learner, run = config.learner(config.front(), 1), Run("lssvr", config.training)
+    learner, run = config.learner(config.front(), 1), FitContext("lssvr", config.training)
     state = learner.fit_table(table, run)
     return learner.predict_table(state, GRID).mean, len(state["centres"]), run.record["tuned"][0]
 

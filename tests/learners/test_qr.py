@@ -5,23 +5,23 @@ from sklearn.linear_model import QuantileRegressor
 
 from wsf.distribution import LEVELS
 from wsf.errors import WsfError
+from wsf.fit_context import FitContext
 from wsf.forecaster.config import resolve
-from wsf.learners.tabular import Table
-from wsf.training.run import Run
+from wsf.learners.tabular import LagExamples
 
 
 def regress(table, points, model="qr"):
     config = resolve({"model": model})
     learner = config.learner(config.front(), table.changes.shape[1])
     learner.state["lags"] = np.arange(table.inputs.shape[1]) + 1
-    return learner.predict_table(learner.fit_table(table, Run(model, config.training)), points)
+    return learner.predict_table(learner.fit_table(table, FitContext(model, config.training)), points)
 
 
 def skewed(rows):
     """The change is `1 + x` times a gamma variable of shape 4 and mean 1."""
     random = np.random.default_rng(2)
     inputs = random.uniform(0, 2, (rows, 1))
-    return Table(inputs, (1 + inputs) * random.gamma(4, 0.25, (rows, 1)))
+    return LagExamples(inputs, (1 + inputs) * random.gamma(4, 0.25, (rows, 1)))
 
 
 def test_quantiles_equal_scikit_learns_on_the_known_rows():
@@ -55,4 +55,4 @@ def test_quantiles_do_not_cross_far_from_the_data():
 
 def test_too_many_lags_are_refused():
     with pytest.raises(WsfError, match="at most 64 lags"):
-        regress(Table(np.zeros((200, 65)), np.zeros((200, 1))), np.zeros((1, 65)))
+        regress(LagExamples(np.zeros((200, 65)), np.zeros((200, 1))), np.zeros((1, 65)))

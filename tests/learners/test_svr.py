@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from sklearn import svm
 
+from wsf.fit_context import FitContext
 from wsf.forecaster.config import resolve
-from wsf.learners.tabular import Table
-from wsf.regression.leads import some_leads, to_all_leads
-from wsf.training.run import Run
+from wsf.learners.tabular import LagExamples
+from wsf.solvers.leads import some_leads, to_all_leads
 
 RANDOM = np.random.default_rng(0)
 INPUTS, UNSEEN = RANDOM.normal(size=(400, 2)), RANDOM.uniform(-1.5, 1.5, (50, 2))
@@ -15,7 +15,7 @@ NOISE = RANDOM.normal(size=(400, 2))
 def solve(changes, **settings):
     config = resolve({"model": "svr", "learner": settings})
     learner = config.learner(config.front(), changes.shape[1])
-    state = learner.fit_table(Table(INPUTS, changes), Run("svr", config.training))
+    state = learner.fit_table(LagExamples(INPUTS, changes), FitContext("svr", config.training))
     return state, learner.predict_table(state, UNSEEN).mean
 
 

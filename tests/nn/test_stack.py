@@ -75,8 +75,8 @@ def test_the_eight_layer_detail_networks_learn():
     learner, task, run = unfitted_learner("wt-dbn", data, learner__targets="component", training__max_epochs=12)
     learner.fit(task, run)
     origins = task.validation.origins[:-3]
-    goals = torch.tensor(task.validation.goals, dtype=torch.float32)
+    component_targets = torch.tensor(task.validation.component_targets, dtype=torch.float32)
     windows = torch.tensor(task.windows.at(origins), dtype=torch.float32)
-    parts = learner.network(windows, torch.zeros(len(origins)).long(), goals[origins, :, None])[:, 1:, 0, 0]
-    unexplained = (parts - goals[origins + 1, 1:]).var(0) / goals[origins + 1, 1:].var(0)
+    parts = learner.network(windows, torch.zeros(len(origins)).long(), component_targets[origins, :, None])[:, 1:, 0, 0]
+    unexplained = (parts - component_targets[origins + 1, 1:]).var(0) / component_targets[origins + 1, 1:].var(0)
     assert unexplained.max() < 0.25

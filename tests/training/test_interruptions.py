@@ -48,7 +48,7 @@ for case in cases:
 STAGES = {
     "decomposing": ("wsf.decomposition.EEMD.trailing", 1),
     "pretraining": ("wsf.nn.RBM.pretraining_loss", 25),
-    "finetuning": ("wsf.training.point_trainee.PointTrainee.loss", 20),
+    "finetuning": ("wsf.training.point_module.PointModule.loss", 20),
     "checkpointing": ("pathlib.Path.replace", 5),
     "finishing": ("wsf.uncertainty.conformal.Conformal.fit", 1),
 }

@@ -5,9 +5,9 @@ from support import fitted, quick, values, wind
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import wsf
-from wsf.kernels import swlstm_reference
+from wsf.kernels.swlstm import reference as swlstm_reference
+from wsf.training.module import ForecastModule
 from wsf.training.pretraining import GreedyPretraining
-from wsf.training.trainee import Trainee
 
 
 def train(name, out=None, resume=False, **more):
@@ -19,14 +19,14 @@ def curve(model):
 
 
 def break_at(monkeypatch, step, error):
-    original = Trainee.training_step
+    original = ForecastModule.training_step
 
     def training_step(self, batch):
         if self.global_step == step:
             raise error
         return original(self, batch)
 
-    monkeypatch.setattr(Trainee, "training_step", training_step)
+    monkeypatch.setattr(ForecastModule, "training_step", training_step)
 
 
 def test_training_stops_early_and_keeps_the_best_weights():

@@ -4,15 +4,15 @@ from support import fitted, quick, wind
 
 import wsf
 from wsf.distribution import COLUMNS
-from wsf.forecaster.names import LAYERS
+from wsf.forecaster.names import UNCERTAINTY_LAYERS
 
 LOWER, UPPER = COLUMNS.index("q0.05"), COLUMNS.index("q0.95")
 
-every_layer = pytest.mark.parametrize("name", LAYERS)
+every_layer = pytest.mark.parametrize("name", UNCERTAINTY_LAYERS)
 
 
 def layer(name, forecasts, observed, **settings):
-    kind = LAYERS[name].load()
+    kind = UNCERTAINTY_LAYERS[name].load()
     made = kind(kind.settings_type(**settings))
     made.fit(forecasts, observed)
     return made

@@ -11,10 +11,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from wsf.evaluation.auditing import audit_plan, run_audit
     from wsf.evaluation.folder import AUDIT_PLOT, AUDIT_TABLE
     from wsf.evaluation.verdict import setting
     from wsf.forecaster.run_folder import unused_folder
-    from wsf.studies.auditing import audit_plan, run_audit
 
     plan = audit_plan(*study_settings(args))
     out = args.out or unused_folder("audit")

@@ -34,9 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from wsf.evaluation.backtesting import run_backtest
     from wsf.evaluation.plan import make_plan
     from wsf.forecaster.run_folder import unused_folder
-    from wsf.studies.backtesting import run_backtest
 
     plan = make_plan(*study_settings(args))
     out = args.out or unused_folder("backtest")

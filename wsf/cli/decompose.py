@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
                 "method": args.method,
                 "form": "lookahead" if args.lookahead else "causal",
                 "time": series.times,
-                "wind_speed": series.speed,
+                "wind_speed": series.target,
                 **dict(zip(decomposition.names, components, strict=True)),
             }
         )
@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> None:
 def _components(series: Series, decomposition: Decomposition, lookahead: bool) -> Floats:
     """Return `(components, time)`, with NaN where the speed was not measured."""
     first, measured = series.measured[0], series.measured
-    speed = series.speed[first:]
+    speed = series.target[first:]
     held = fill_from_past(speed, np.nan)
     # A long gap falls back on the mean so far: the mean of the whole series would let the future in.
     values = np.where(np.isnan(held), np.nancumsum(speed) / np.cumsum(np.isfinite(speed)), held)
@@ -86,7 +86,7 @@ def _components(series: Series, decomposition: Decomposition, lookahead: bool) -
     if lookahead:
         components[:, measured] = decomposition.whole(values)[:, measured - first]
     else:
-        padding = decomposition.reach(1) - 1
+        padding = decomposition.raw_lookback(1) - 1
         padded = np.pad(values, (padding, 0), mode="edge")
         components[:, measured] = decomposition.trailing(padded, measured - first + padding, 1)[..., 0].T
     return components

@@ -21,11 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from wsf.evaluation.backtesting import run_backtest
     from wsf.evaluation.folder import BacktestFolder
     from wsf.evaluation.plan import make_plan
     from wsf.forecaster.forecaster import load
     from wsf.forecaster.run_folder import unused_folder
-    from wsf.studies.backtesting import run_backtest
 
     plan = make_plan(DEMO_SETTINGS, {"model": args.model})
     out = args.out or unused_folder("demo")

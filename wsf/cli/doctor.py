@@ -79,7 +79,7 @@ def _devices() -> list["Device"]:
 
 def _check(label: str, measure: Callable[[], tuple[float, float]]) -> bool:
     """Print the verdict on `measure`, which returns an error and its limit."""
-    from wsf.kernels.swlstm import BrokenKernel, NoKernel
+    from wsf.kernels.swlstm.dispatch import BrokenKernel, NoKernel
 
     try:
         error, limit = measure()
@@ -98,8 +98,8 @@ def _check(label: str, measure: Callable[[], tuple[float, float]]) -> bool:
 def _swlstm_error(device: "Device", hidden: int) -> tuple[float, float]:
     import torch
 
-    from wsf.kernels.swlstm import kernel
-    from wsf.kernels.swlstm_check import disagreement, tolerance
+    from wsf.kernels.swlstm.check import disagreement, tolerance
+    from wsf.kernels.swlstm.dispatch import kernel
 
     return disagreement(kernel(device, torch.float32, hidden), device, hidden, steps=17, batch=37), tolerance(device)
 
@@ -107,7 +107,8 @@ def _swlstm_error(device: "Device", hidden: int) -> tuple[float, float]:
 def _eemd_error() -> tuple[float, float]:
     import numpy as np
 
-    from wsf.kernels import eemd_numba, eemd_reference
+    from wsf.kernels.eemd import numba_kernel as eemd_numba
+    from wsf.kernels.eemd import reference as eemd_reference
 
     random = np.random.default_rng(0)
     windows, noise = random.standard_normal((2, 100)).cumsum(axis=1), random.standard_normal((4, 100))

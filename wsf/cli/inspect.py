@@ -15,9 +15,9 @@ from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.cli.tables import print_table, printable
 from wsf.data.notes import plural
 from wsf.data.options import ReadOptions
-from wsf.data.quality import Run, SiteQuality, assess
+from wsf.data.quality import SiteQuality, Stretch, assess
 from wsf.data.reader import Reading, read_with_account
-from wsf.data.times import format_duration
+from wsf.data.times.parsing import format_duration
 from wsf.data.writing import check_ending, write_table
 from wsf.errors import WsfError
 from wsf.files import replacing
@@ -102,7 +102,7 @@ def _summary(reading: Reading, sites: Sequence[SiteQuality]) -> dict[str, Any]:
 
 
 def _site_summary(site: SiteQuality) -> dict[str, Any]:
-    def spelt(run: Run) -> dict[str, Any]:
+    def spelt(run: Stretch) -> dict[str, Any]:
         value = {} if run.value is None else {"value": run.value}
         return {"first": run.first.isoformat(), "last": run.last.isoformat(), "steps": run.steps, **value}
 
@@ -161,7 +161,7 @@ def _print_sites(sites: Sequence[SiteQuality]) -> None:
     table = pd.DataFrame(rows).drop(columns=["site"] if sites[0].site is None else [])
     print_table(table, {"rows": ",", "coverage": ".1%", "mean": ".2f", "max": ".2f", "calms": ","})
     for title, kind in (("Gaps", "gaps"), ("Stuck runs", "stuck"), ("Spikes", "spikes")):
-        found: list[tuple[SiteQuality, Run]] = [(site, run) for site in sites for run in getattr(site, kind)]
+        found: list[tuple[SiteQuality, Stretch]] = [(site, run) for site in sites for run in getattr(site, kind)]
         largest = sorted(found, key=lambda pair: (-pair[1].steps, -(pair[1].value or 0)))[:_LISTED]
         if found:
             print(f"\n{title}" + (f" (the largest {len(largest)} of {len(found):,})" if len(found) > _LISTED else ""))

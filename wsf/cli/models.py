@@ -6,7 +6,7 @@ import json
 import pandas as pd
 
 from wsf.cli.tables import print_table
-from wsf.forecaster.names import DEFAULT_MODEL, FRONTS, LAYERS, LEARNERS, SYSTEMS
+from wsf.forecaster.names import DEFAULT_MODEL, FRONTS, LEARNERS, SYSTEMS, UNCERTAINTY_LAYERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def run(args: argparse.Namespace) -> None:
         return
     print(f"A model is [front-]learner[-uncertainty]. The default is {DEFAULT_MODEL}.\n")
     print_table(pd.DataFrame(SYSTEMS.items(), columns=["published system", "source"]))
-    for slot, table in (("front", FRONTS), ("learner", LEARNERS), ("uncertainty", LAYERS)):
+    for slot, table in (("front", FRONTS), ("learner", LEARNERS), ("uncertainty", UNCERTAINTY_LAYERS)):
         print()
         rows = [(name, entry.summary, entry.source) for name, entry in table.items()]
         print_table(pd.DataFrame(rows, columns=[slot, "what it is", "source"]))

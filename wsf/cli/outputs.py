@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from wsf.data.sources import source_list
+from wsf.data.formats.sources import source_list
 from wsf.errors import WsfError
 
 

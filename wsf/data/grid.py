@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 
 from wsf.data import limits
-from wsf.data.clocks import moment
-from wsf.data.columns import is_direction
-from wsf.data.dates import DAY
+from wsf.data.columns.measures import Values
+from wsf.data.columns.roles import is_direction
 from wsf.data.joining import Track
-from wsf.data.measures import Values
 from wsf.data.notes import Notes, plural, quote
 from wsf.data.quality import flagged_so_far
-from wsf.data.stamps import Times
-from wsf.data.steps import Phase, infer_phase, infer_step
-from wsf.data.times import format_duration
+from wsf.data.times.clocks import Times, moment
+from wsf.data.times.dates import DAY
+from wsf.data.times.parsing import format_duration
+from wsf.data.times.steps import Phase, infer_phase, infer_step
 from wsf.data.words import words
 from wsf.errors import WsfError
 

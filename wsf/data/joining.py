@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wsf.data.clocks import moment, to_utc
-from wsf.data.measures import Values
+from wsf.data.columns.measures import Values
+from wsf.data.columns.sites import respelt
+from wsf.data.columns.stamps import ambiguous_order, has_swapped_dates, settle_order
+from wsf.data.formats.sources import about
 from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import ReadOptions
 from wsf.data.records import Records
-from wsf.data.sites import respelt
-from wsf.data.sources import about
-from wsf.data.stamps import NO_TIME, Times, ambiguous_order, has_swapped_dates, settle_order
-from wsf.data.times import parse_duration, parse_zone
+from wsf.data.times.clocks import NO_TIME, Times, moment, to_utc
+from wsf.data.times.parsing import parse_duration, parse_zone
 from wsf.errors import WsfError
 
 UNDATED_START = pd.Timestamp("2000-01-01")

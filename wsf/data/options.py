@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
-from wsf.data.dates import ORDERS
-from wsf.data.times import format_duration, parse_duration, parse_zone
-from wsf.data.units import parse_speed_unit
+from wsf.data.columns.units import parse_speed_unit
+from wsf.data.times.dates import ORDERS
+from wsf.data.times.parsing import format_duration, parse_duration, parse_zone
 from wsf.errors import WsfError, suggestion
 
 

@@ -19,7 +19,7 @@ SPIKE_RATIO = 8.0  # times the median of recent changes
 
 
 @dataclass(frozen=True)
-class Run:
+class Stretch:
     """Consecutive grid times, `first` to `last` inclusive; `value` is the speed in m/s, None for a gap."""
 
     first: pd.Timestamp
@@ -41,9 +41,9 @@ class SiteQuality:
     mean: float
     maximum: float
     calms: int
-    gaps: tuple[Run, ...]
-    spikes: tuple[Run, ...]
-    stuck: tuple[Run, ...]
+    gaps: tuple[Stretch, ...]
+    spikes: tuple[Stretch, ...]
+    stuck: tuple[Stretch, ...]
 
     @property
     def coverage(self) -> float:
@@ -74,9 +74,9 @@ def _assess_site(site: str | None, rows: pd.DataFrame) -> SiteQuality:
     measured = speed[~np.isnan(speed)]
     held, needed = _holding(speed, step)
 
-    def runs(starts: NDArray[np.intp], stops: NDArray[np.intp]) -> tuple[Run, ...]:
+    def stretches(starts: NDArray[np.intp], stops: NDArray[np.intp]) -> tuple[Stretch, ...]:
         values = [None if np.isnan(value) else float(value) for value in speed[starts]]
-        return tuple(map(Run, times[starts], times[stops - 1], (stops - starts).tolist(), values))
+        return tuple(map(Stretch, times[starts], times[stops - 1], (stops - starts).tolist(), values))
 
     spikes = np.flatnonzero(_spikes(speed))
     _, stuck_stops = _stretches(held >= needed)
@@ -90,9 +90,9 @@ def _assess_site(site: str | None, rows: pd.DataFrame) -> SiteQuality:
         mean=float(measured.mean()) if len(measured) else np.nan,
         maximum=float(measured.max()) if len(measured) else np.nan,
         calms=int((measured < CALM).sum()),
-        gaps=runs(*_stretches(np.isnan(speed))),
-        spikes=runs(spikes, spikes + 1),
-        stuck=runs(stuck_stops - held[stuck_stops - 1], stuck_stops),
+        gaps=stretches(*_stretches(np.isnan(speed))),
+        spikes=stretches(spikes, spikes + 1),
+        stuck=stretches(stuck_stops - held[stuck_stops - 1], stuck_stops),
     )
 
 

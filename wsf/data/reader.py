@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wsf.data.clocks import moment
+from wsf.data.columns.measures import Values
+from wsf.data.columns.table import NotWindData
+from wsf.data.formats.sources import SAMPLES, OneSource, Source, about, source_list, tables_of
 from wsf.data.grid import onto_grid, without_strays
 from wsf.data.joining import Joined, Track, join
-from wsf.data.measures import Values
 from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import ReadOptions
 from wsf.data.records import OWN_NAMES, Choices, Records, extract
-from wsf.data.sources import SAMPLES, OneSource, Source, about, parts_of, source_list
-from wsf.data.table import NotWindData
-from wsf.data.times import parse_duration, parse_zone
+from wsf.data.times.clocks import moment
+from wsf.data.times.parsing import parse_duration, parse_zone
 from wsf.errors import WsfError
 
 FAULTS = (
@@ -129,7 +129,7 @@ def _records(source: OneSource, options: ReadOptions, notes: Notes, several: boo
     passed: dict[str, NotWindData] = {}
     if isinstance(source, str) and source in SAMPLES:
         options = replace(options, unit=options.unit or "m/s")
-    for part in parts_of(source, options, notes):
+    for part in tables_of(source, options, notes):
         notes.file = part.label if several or part.optional else ""
         try:
             with about(part.label):

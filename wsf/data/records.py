@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wsf.data import columns, measures, sites, vendors, words
-from wsf.data.cells import Kind, as_text, kind_of, to_numbers
-from wsf.data.dates import NO_DAY
-from wsf.data.measures import Measure, Values
+from wsf.data import words
+from wsf.data.columns import measures, roles, sites, vendors
+from wsf.data.columns.cells import Kind, as_text, kind_of, to_numbers
+from wsf.data.columns.measures import Measure, Values
+from wsf.data.columns.stamps import Stamps, parse_stamps
+from wsf.data.columns.table import Column, Table
+from wsf.data.columns.time_columns import TimeColumns, choose_time
+from wsf.data.columns.units import METRES_PER_SECOND, Unit, parse_speed_unit, speed_unit_in
 from wsf.data.notes import Notes, plural, quote
 from wsf.data.options import ReadOptions
-from wsf.data.stamps import Stamps, parse_stamps
-from wsf.data.table import Column, Table
-from wsf.data.time_columns import TimeColumns, choose_time
-from wsf.data.units import METRES_PER_SECOND, Unit, parse_speed_unit, speed_unit_in
+from wsf.data.times.dates import NO_DAY
 from wsf.errors import WsfError
 
 OWN_NAMES = ("time", "site", "wind_speed", "wind_direction", "temperature")
@@ -65,19 +66,19 @@ def extract(table: Table, options: ReadOptions, notes: Notes) -> Records:
         time = choose_time(table, options.time_column)
     except WsfError:
         if speed is None:  # first of all, it may not be wind data
-            columns.choose_speed(table, [site] if site else [], Notes())
+            roles.choose_speed(table, [site] if site else [], Notes())
         raise
-    speed_is_named = bool(speed or columns.named_speeds(table))
-    speed = speed or columns.choose_speed(table, [*time.parts.values(), *([site] if site else [])], notes)
+    speed_is_named = bool(speed or roles.named_speeds(table))
+    speed = speed or roles.choose_speed(table, [*time.parts.values(), *([site] if site else [])], notes)
     site = None if site is speed else site
     if options.direction_column:
         direction = _given(table, options.direction_column, "--direction-column")
     else:
-        direction = vendors.first_of(table, known.directions) or columns.choose_direction(table, speed)
+        direction = vendors.first_of(table, known.directions) or roles.choose_direction(table, speed)
     if options.temperature_column:
         temperature = _given(table, options.temperature_column, "--temperature-column")
     else:
-        temperature = vendors.first_of(table, known.temperatures) or columns.choose_temperature(table, speed)
+        temperature = vendors.first_of(table, known.temperatures) or roles.choose_temperature(table, speed)
     extras = {name: table.find(name, "--extra-columns") for name in options.extra_columns}
     unit = _speed_unit(table, speed, known, options, notes)
 
@@ -131,7 +132,7 @@ def extract(table: Table, options: ReadOptions, notes: Notes) -> Records:
         site_column=site.label if site else None,
         direction_column=direction.label if direction else None,
         temperature_column=temperature.label if temperature and "temperature" in values else None,
-        height=columns.height_of(speed),
+        height=roles.height_of(speed),
         layout=vendor.name if vendor else None,
     )
     counter = to_numbers(time_cells.iloc[:, 0]).values if "counter" in time.parts else None

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wsf.data.runs import Runs
+from wsf.data.weather.runs import WeatherRuns
 from wsf.distribution import Floats
 from wsf.errors import WsfError
 
@@ -28,22 +28,22 @@ _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A site on its regular grid. `speed` is m/s with NaN in gaps; `covariates` are the table's other columns."""
+    """A site on its regular grid. `target` is m/s with NaN in gaps; `covariates` are the table's other columns."""
 
     site: str
     times: pd.DatetimeIndex
     step: pd.Timedelta
-    speed: Floats
+    target: Floats
     covariates: Mapping[str, Floats] = field(default_factory=dict)
-    weather: Runs | None = None
+    weather: WeatherRuns | None = None
 
     def __len__(self) -> int:
-        return len(self.speed)
+        return len(self.target)
 
     @property
     def measured(self) -> Rows:
         """The rows that hold a speed: the only ones that can be origins or targets."""
-        return np.flatnonzero(np.isfinite(self.speed))
+        return np.flatnonzero(np.isfinite(self.target))
 
     def rows(self, start: int | None, stop: int | None) -> Self:
         """Return the rows from `start` up to but not including `stop`."""
@@ -51,7 +51,7 @@ class Series:
         if cut.indices(len(self)) == (0, len(self), 1):
             return self
         covariates = {name: values[cut] for name, values in self.covariates.items()}
-        return replace(self, times=self.times[cut], speed=self.speed[cut], covariates=covariates)
+        return replace(self, times=self.times[cut], target=self.target[cut], covariates=covariates)
 
     def before(self, time: pd.Timestamp) -> Self:
         """Return the rows stamped before `time`."""
@@ -60,18 +60,18 @@ class Series:
     def hiding(self, hidden: Mask) -> Self:
         """Return the series with the rows marked in `hidden` turned into gaps."""
         covariates = {name: np.where(hidden, np.nan, values) for name, values in self.covariates.items()}
-        return replace(self, speed=np.where(hidden, np.nan, self.speed), covariates=covariates)
+        return replace(self, target=np.where(hidden, np.nan, self.target), covariates=covariates)
 
     def checksum(self, rows: slice) -> int:
         """Return a quick hash of some rows' times and values, to compare within one process."""
-        columns = (nanoseconds(self.times), self.speed, *self.covariates.values())
+        columns = (nanoseconds(self.times), self.target, *self.covariates.values())
         return hash((*self.covariates, *(values[rows].tobytes() for values in columns)))
 
     def fingerprint(self) -> str:
         """Return a digest that changes whenever a time or a value does."""
         digest = hashlib.sha256(repr((self.site, self.step.value, sorted(self.covariates))).encode())
         digest.update(nanoseconds(self.times).tobytes() + (self.weather.fingerprint.encode() if self.weather else b""))
-        for values in (self.speed, *(self.covariates[name] for name in sorted(self.covariates))):
+        for values in (self.target, *(self.covariates[name] for name in sorted(self.covariates))):
             digest.update(np.where(np.isnan(values), -np.inf, values).tobytes())
         return digest.hexdigest()
 
@@ -104,9 +104,9 @@ def join(sites: Sequence[Series], gap: int) -> Series:
         return np.concatenate([part for column in columns for part in (column, blank)])[:-gap]
 
     names = dict.fromkeys(name for site in sites for name in site.covariates)
-    covariates = {name: joined(site.covariates.get(name, site.speed * np.nan) for site in sites) for name in names}
+    covariates = {name: joined(site.covariates.get(name, site.target * np.nan) for site in sites) for name in names}
     stamps = pd.DatetimeIndex(times[0].append(times[1:])[:-gap])
-    return Series("all sites", stamps, step, joined(site.speed for site in sites), covariates)
+    return Series("all sites", stamps, step, joined(site.target for site in sites), covariates)
 
 
 def nanoseconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:

@@ -12,7 +12,7 @@ _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ı": "i", "ł": "l", "−": "-
 
 
 @lru_cache(maxsize=4096)
-def fold(text: str) -> str:
+def normalise(text: str) -> str:
     """Return `text` in lower case and without accents."""
     letters = unicodedata.normalize("NFKD", text.replace("º", "°").replace("˚", "°")).casefold().translate(_LETTERS)
     return unicodedata.normalize("NFC", "".join(letter for letter in letters if not unicodedata.combining(letter)))
@@ -25,12 +25,12 @@ def split_case(text: str) -> str:
 
 def words(text: str) -> str:
     """Split a name at changes of case, digits and punctuation: "Spd80mNStd" is "spd 80 m n std"."""
-    return " ".join(re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+", fold(split_case(text))))
+    return " ".join(re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+", normalise(split_case(text))))
 
 
 def key(name: str) -> str:
     """Return what is left of a name without its case, accents, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", fold(name))
+    return re.sub(r"[\W_]+", "", normalise(name))
 
 
 def _any(whole: str, parts: str = "") -> re.Pattern[str]:

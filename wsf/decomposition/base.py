@@ -33,7 +33,7 @@ class Decomposition(BaseModel):
         """The components, from the slowest to the fastest."""
 
     @abstractmethod
-    def reach(self, keep: int) -> int:
+    def raw_lookback(self, lookback: int) -> int:
         """Return how many values, up to and including an origin, determine its result in `trailing`."""
 
     def whole(self, values: ArrayLike) -> Floats:
@@ -47,22 +47,22 @@ class Decomposition(BaseModel):
             return np.empty((len(self.names), 0))
         return np.asarray(self._split(series[np.newaxis].copy())[0])
 
-    def trailing(self, values: ArrayLike, origins: ArrayLike, keep: int) -> NDArray[np.float32]:
-        """Decompose the window that ends at each origin, and return its last values: `(origins, components, keep)`.
+    def trailing(self, values: ArrayLike, origins: ArrayLike, lookback: int) -> NDArray[np.float32]:
+        """Decompose the window that ends at each origin, and return its last values: `(origins, components, lookback)`.
 
-        `origins` are rows of `values`, in any order, each with `reach(keep)` finite values up to and including it.
+        `origins` are rows of `values`, in any order, each with `raw_lookback(lookback)` finite values up to and including it.
         An origin's result depends on those values and the settings alone.
         """
-        reach = self.reach(keep)
+        raw_lookback = self.raw_lookback(lookback)
         series = _series(values)
-        starts = _window_starts(origins, reach, len(series))
-        result = np.empty((len(starts), len(self.names), keep), np.float32)
-        size = self._chunk_size(reach)
+        starts = _window_starts(origins, raw_lookback, len(series))
+        result = np.empty((len(starts), len(self.names), lookback), np.float32)
+        size = self._chunk_size(raw_lookback)
         with self._progress(len(starts), size) as advance:
             for first in range(0, len(starts), size):
-                windows = sliding_window_view(series, reach)[starts[first : first + size]]
+                windows = sliding_window_view(series, raw_lookback)[starts[first : first + size]]
                 _check_finite(windows)
-                result[first : first + size] = self._tails(windows, keep)
+                result[first : first + size] = self._tails(windows, lookback)
                 advance(len(windows))
         return result
 
@@ -70,12 +70,12 @@ class Decomposition(BaseModel):
     def _split(self, windows: Floats) -> Floats:
         """Decompose each row of `(windows, time)` by itself into `(windows, components, time)`."""
 
-    def _tails(self, windows: Floats, keep: int) -> NDArray[np.floating]:
-        """Return the last `keep` values of `_split(windows)`, by a quicker way if there is one."""
-        return self._split(windows)[..., -keep:]
+    def _tails(self, windows: Floats, lookback: int) -> NDArray[np.floating]:
+        """Return the last `lookback` values of `_split(windows)`, by a quicker way if there is one."""
+        return self._split(windows)[..., -lookback:]
 
-    def _chunk_size(self, reach: int) -> int:
-        return max(1, VALUES_PER_CHUNK // reach)
+    def _chunk_size(self, raw_lookback: int) -> int:
+        return max(1, VALUES_PER_CHUNK // raw_lookback)
 
     def _progress(self, count: int, chunk_size: int) -> AbstractContextManager[Callable[[int], None]]:
         if count <= CHUNKS_WITHOUT_PROGRESS * chunk_size:
@@ -83,14 +83,14 @@ class Decomposition(BaseModel):
         return progress("Decomposing trailing windows", count)
 
 
-def check_keep(keep: int, window: int | None = None) -> None:
+def check_lookback(lookback: int, window: int | None = None) -> None:
     """Refuse to keep no values, or more than a window holds."""
-    if keep < 1:
-        raise WsfError(f"Cannot keep {keep} values of each component. Keep at least one.")
-    if window is not None and keep > window:
+    if lookback < 1:
+        raise WsfError(f"Cannot keep {lookback} values of each component. Keep at least one.")
+    if window is not None and lookback > window:
         raise WsfError(
-            f"The last {keep} values of each component are needed, but the decomposition's window holds {window}. "
-            f"Set front.window to {keep} or more."
+            f"The last {lookback} values of each component are needed, but the decomposition's window holds {window}. "
+            f"Set front.window to {lookback} or more."
         )
 
 
@@ -109,16 +109,16 @@ def _check_finite(values: Floats) -> None:
         raise WsfError("Cannot decompose missing or infinite values. Fill the gaps from the past first.")
 
 
-def _window_starts(origins: ArrayLike, reach: int, length: int) -> NDArray[np.int64]:
+def _window_starts(origins: ArrayLike, raw_lookback: int, length: int) -> NDArray[np.int64]:
     rows = np.asarray(origins)
     if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iu"):
         raise WsfError("Origins must be a list of row numbers.")
     rows = rows.astype(np.int64)
     if rows.size and rows.max() >= length:
         raise WsfError(f"Origin {rows.max()} is past the end of a series of {length} values. Rows count from 0.")
-    if rows.size and rows.min() < reach - 1:
+    if rows.size and rows.min() < raw_lookback - 1:
         raise WsfError(
-            f"Origin {rows.min()} is too early for a window of {reach} values. "
-            f"Start at row {reach - 1}, or pad the start of the series."
+            f"Origin {rows.min()} is too early for a window of {raw_lookback} values. "
+            f"Start at row {raw_lookback - 1}, or pad the start of the series."
         )
-    return np.asarray(rows - (reach - 1))
+    return np.asarray(rows - (raw_lookback - 1))

@@ -1,1 +1,1 @@
-"""Backtests, audits and significance tests."""
+"""Backtests and audits: their jobs, scores and report."""

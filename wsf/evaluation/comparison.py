@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from wsf.data.series import Rows, nanoseconds
-from wsf.evaluation.design import SEASONS, Case, Design, season_of
 from wsf.evaluation.outcome import LOSSES, Outcome
 from wsf.evaluation.plan import REFERENCE
 from wsf.evaluation.scorecard import SCORES, SKILLS
 from wsf.evaluation.significance import diebold_mariano
+from wsf.evaluation.splits import SEASONS, Case, SplitConfig, season_of
 
 IMPLAUSIBLE_GAIN = 0.15
 SPEED_EDGES = (3, 6, 9, 12, 15)
@@ -25,7 +25,7 @@ class Comparison:
 
     cases: list[Case]
     horizon: int
-    design: Design
+    split_config: SplitConfig
     outcomes: dict[str, Outcome]
     failures: dict[str, str]
 
@@ -99,7 +99,7 @@ class Comparison:
                 f"Look-ahead: the inputs of {', '.join(peeking)} were decomposed together with later measurements. "
                 "No live forecast can reach those scores, so they are not ranked."
             )
-        if self.design.split == "seasonal":
+        if self.split_config.split == "seasonal":
             found.append(
                 "The seasonal split fits on days 1-25 of every month, so the models have learnt from days later than "
                 "some that they are tested on. A chronological split says more about live use."
@@ -167,14 +167,14 @@ class Comparison:
         series = case.series
         targets = np.minimum(case.origins[:, None] + np.arange(1, self.horizon + 1), len(series) - 1)
         if by == "speed":  # at the origin: sorting by the outcome would reward forecasts that cry wolf
-            return np.broadcast_to(np.digitize(series.speed[case.origins], SPEED_EDGES)[:, None], targets.shape)
+            return np.broadcast_to(np.digitize(series.target[case.origins], SPEED_EDGES)[:, None], targets.shape)
         of_row = season_of(series.times) if by == "season" else series.times.hour.to_numpy()
         return np.asarray(of_row[targets])
 
 
 def _gain_from_the_mean(case: Case) -> float:
     """Return what a straight line through the last value gains over persistence: 2% on hourly wind, 29% on noise."""
-    now, then = case.series.speed[case.origins], case.observed(case.origins, 1)[:, 0]
+    now, then = case.series.target[case.origins], case.observed(case.origins, 1)[:, 0]
     now, then = now[np.isfinite(then)], then[np.isfinite(then)]
     if len(now) < 3 or not np.ptp(now) or not np.ptp(then):
         return 0.0

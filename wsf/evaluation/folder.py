@@ -15,10 +15,10 @@ import yaml
 
 from wsf.data.writing import safe_name
 from wsf.errors import WsfError
-from wsf.evaluation.design import Fold
 from wsf.evaluation.outcome import Outcome
 from wsf.evaluation.plan import Plan
 from wsf.evaluation.recorder import Sink
+from wsf.evaluation.splits import TrainTestSplit
 from wsf.files import replacing
 from wsf.forecaster.config import flatten
 from wsf.version import VERSION
@@ -32,7 +32,7 @@ _SUMMARIES = (REPORT, AUDIT_TABLE, AUDIT_PLOT, *(f"{name}.csv" for name in TABLE
 _ADVICE = "Replace it with --overwrite, or choose another --out."
 
 
-def part_name(label: str, seed: int, case: str | None) -> str:
+def job_folder(label: str, seed: int, case: str | None) -> str:
     """Return the part of one case, or with None, of a model that is fitted to all cases at once."""
     return f"{_KEPT}/models/{safe_name(label)}/seed-{seed}/{'all+' if case is None else safe_name(case)}"
 
@@ -55,12 +55,12 @@ class BacktestFolder:
         self._manifest = path / _KEPT / "manifest.json"
         self._groups: dict[str, list[int]] = {}
 
-    def open(self, plan: Plan, data: str, folds: Sequence[Fold], horizon: int, overwrite: bool) -> None:
+    def open(self, plan: Plan, data: str, splits: Sequence[TrainTestSplit], horizon: int, overwrite: bool) -> None:
         """Make the folder ready for `plan` on the data with that fingerprint, or refuse before changing anything."""
         identity = {
             "other data": data,
             "another horizon": horizon,
-            "another test period or split": _digest(folds),
+            "another test period or split": _digest(splits),
             "another version of wsf": VERSION,
         }
         wanted = {label: flatten(entry.to_dict()) for entry in plan.entries for label in entry.labels}
@@ -97,15 +97,15 @@ class BacktestFolder:
         """Return the model's run folder."""
         return self.path / MODELS / safe_name(label)
 
-    def finished(self, part: str, has_forecasts: bool) -> bool:
+    def finished(self, job: str, has_forecasts: bool) -> bool:
         """Return whether an earlier run completed the part, and all of it is still here."""
-        forecasts = not has_forecasts or self._waiting(part) or part in self._groups
-        return forecasts and Outcome.exists(self.path / part)
+        forecasts = not has_forecasts or self._waiting(job) or job in self._groups
+        return forecasts and Outcome.exists(self.path / job)
 
-    def keep(self, part: str, outcome: Outcome) -> None:
-        for leftover in (self.path / part).glob(".*"):  # of a worker that was killed while it wrote
+    def keep(self, job: str, outcome: Outcome) -> None:
+        for leftover in (self.path / job).glob(".*"):  # of a worker that was killed while it wrote
             leftover.unlink(missing_ok=True)
-        outcome.save(self.path / part)
+        outcome.save(self.path / job)
 
     def mark(self, label: str, failed: bool) -> None:
         """Note whether the model failed. If so, a rerun may change its settings without --overwrite."""
@@ -114,20 +114,20 @@ class BacktestFolder:
         else:
             (self._own(label) / _FAILED).unlink(missing_ok=True)
 
-    def gather(self, parts: Sequence[str]) -> None:
-        """Write forecasts.parquet for `parts`. An earlier run's other parts go back to files of their own."""
+    def gather(self, jobs: Sequence[str]) -> None:
+        """Write forecasts.parquet for `jobs`. An earlier run's other parts go back to files of their own."""
         with ExitStack() as stack:
             earlier = stack.enter_context(pq.ParquetFile(self.path / FORECASTS)) if self._groups else None
-            for part in self._groups.keys() - set(parts):
-                if Outcome.exists(self.path / part) and not self._waiting(part):
-                    with _parquet(self.path / part / FORECASTS) as write:
-                        self._copy(part, earlier, write)
+            for job in self._groups.keys() - set(jobs):
+                if Outcome.exists(self.path / job) and not self._waiting(job):
+                    with _parquet(self.path / job / FORECASTS) as write:
+                        self._copy(job, earlier, write)
             with _parquet(self.path / FORECASTS) as write:
-                for part in parts:
-                    self._copy(part, earlier, write)
+                for job in jobs:
+                    self._copy(job, earlier, write)
                 stack.close()  # Windows replaces no file that is open
-        for part in parts:
-            (self.path / part / FORECASTS).unlink(missing_ok=True)
+        for job in jobs:
+            (self.path / job / FORECASTS).unlink(missing_ok=True)
 
     def forecasts(self) -> pd.DataFrame:
         return pd.read_parquet(self.path / FORECASTS)
@@ -135,8 +135,8 @@ class BacktestFolder:
     def _own(self, label: str) -> Path:
         return self.path / _KEPT / "models" / safe_name(label)
 
-    def _waiting(self, part: str) -> bool:
-        return (self.path / part / FORECASTS).is_file()
+    def _waiting(self, job: str) -> bool:
+        return (self.path / job / FORECASTS).is_file()
 
     def _has_results(self, label: str) -> bool:
         own = self._own(label)
@@ -147,20 +147,20 @@ class BacktestFolder:
         groups: dict[str, list[int]] = {}
         try:
             with pq.ParquetFile(self.path / FORECASTS) as file:
-                for index, part in enumerate(json.loads(file.metadata.metadata[b"wsf.parts"])):
-                    groups.setdefault(part, []).append(index)
+                for index, job in enumerate(json.loads(file.metadata.metadata[b"wsf.parts"])):
+                    groups.setdefault(job, []).append(index)
         except (OSError, pa.ArrowException, KeyError, TypeError):
             return {}
         return groups
 
-    def _copy(self, part: str, earlier: Any, write: Callable[[pa.Table, str], None]) -> None:
-        if self._waiting(part):
-            with pq.ParquetFile(self.path / part / FORECASTS) as file:
+    def _copy(self, job: str, earlier: Any, write: Callable[[pa.Table, str], None]) -> None:
+        if self._waiting(job):
+            with pq.ParquetFile(self.path / job / FORECASTS) as file:
                 for index in range(file.num_row_groups):
-                    write(file.read_row_group(index), part)
+                    write(file.read_row_group(index), job)
         else:
-            for index in self._groups[part]:
-                write(earlier.read_row_group(index), part)
+            for index in self._groups[job]:
+                write(earlier.read_row_group(index), job)
 
     def _read_manifest(self, overwrite: bool) -> dict[str, Any]:
         if self.path.exists() and not self.path.is_dir():
@@ -180,26 +180,26 @@ class BacktestFolder:
 def _parquet(target: Path) -> Iterator[Callable[[pa.Table, str], None]]:
     """Yield a function that adds one part's rows as a row group. The file's metadata lists each group's part."""
     with replacing(target) as path, ExitStack() as stack:
-        writer, parts = None, []
+        writer, jobs = None, []
 
-        def write(table: pa.Table, part: str) -> None:
+        def write(table: pa.Table, job: str) -> None:
             nonlocal writer
             if writer is None:  # dictionaries and statistics of the speeds would take time, and save nothing
                 keys = ["site", "model", "origin", "time", "lead"]
                 writer = pq.ParquetWriter(path, table.schema, use_dictionary=keys, write_statistics=keys)
                 stack.enter_context(writer)
             writer.write_table(table, row_group_size=len(table))
-            parts.append(part)
+            jobs.append(job)
 
         yield write
         assert writer is not None
-        writer.add_key_value_metadata({"wsf.parts": json.dumps(parts)})
+        writer.add_key_value_metadata({"wsf.parts": json.dumps(jobs)})
 
 
-def _digest(folds: Sequence[Fold]) -> str:
+def _digest(splits: Sequence[TrainTestSplit]) -> str:
     digest = hashlib.sha256()
-    for fold in folds:
-        for case in fold.cases:
-            digest.update(repr((case.name, case.series.step, str(case.series.times[0]), str(fold.stop))).encode())
+    for split in splits:
+        for case in split.cases:
+            digest.update(repr((case.name, case.series.step, str(case.series.times[0]), str(split.stop))).encode())
             digest.update(case.origins.tobytes())
     return digest.hexdigest()

@@ -81,29 +81,29 @@ class Outcome:
         return (folder / _FACTS).is_file()
 
 
-def combine(parts: Sequence[tuple[Sequence[str], Outcome]], cases: Sequence[str]) -> Outcome:
+def combine(jobs: Sequence[tuple[Sequence[str], Outcome]], cases: Sequence[str]) -> Outcome:
     """Join one model's jobs, each with the names of its cases and the first seed's first, for the `cases` given."""
     places = {name: index for index, name in enumerate(cases)}
     sources: dict[str, list[tuple[Outcome, str]]] = {}
-    for names, part in parts:
+    for names, job in jobs:
         for index, name in enumerate(names):
             for kind in _ARRAYS if name in places else ():
-                sources.setdefault(f"{kind}/{places[name]}", []).append((part, f"{kind}/{index}"))
-    names, first = next((names, part) for names, part in parts if cases[0] in names)
-    scores = pd.concat([part.scores for _, part in parts], ignore_index=True)
+                sources.setdefault(f"{kind}/{places[name]}", []).append((job, f"{kind}/{index}"))
+    names, first = next((names, job) for names, job in jobs if cases[0] in names)
+    scores = pd.concat([job.scores for _, job in jobs], ignore_index=True)
     return Outcome(
         first.label,
         first.lookahead,
         scores[scores["site"].isin(cases)].reset_index(drop=True),
         _OnDemand({name: partial(_mean, seeds) for name, seeds in sources.items()}),
-        pd.concat([part.examples for _, part in parts if len(part.examples)], ignore_index=True),
+        pd.concat([job.examples for _, job in jobs if len(job.examples)], ignore_index=True),
         first.components if names[0] == cases[0] else pd.DataFrame(),
         first.record,
     )
 
 
 def _mean(seeds: Sequence[tuple[Outcome, str]]) -> NDArray[Any]:
-    return np.asarray(sum(part.arrays[name] for part, name in seeds) / len(seeds))
+    return np.asarray(sum(job.arrays[name] for job, name in seeds) / len(seeds))
 
 
 def _array_file(folder: Path, name: str) -> Path:

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from wsf.data.times import format_duration
+from wsf.data.times.parsing import format_duration
 from wsf.errors import WsfError, suggestion
-from wsf.evaluation.design import Design
 from wsf.evaluation.scorecard import SCORES
+from wsf.evaluation.splits import SplitConfig
 from wsf.forecaster.config import Config, flatten, has_setting, merge, resolve, setting_names
 from wsf.forecaster.names import DEFAULT_MODEL, parse_name
 
 REFERENCE = "persistence"
 
 # The `backtest` settings that a model may set for itself, since they leave the origins as they are.
-OWN_DESIGN = ("repeats", "refit_every", "train_last")
+PER_MODEL_SPLIT = ("repeats", "refit_every", "train_last")
 
 Models = str | Sequence[str | Mapping[str, Any]] | Mapping[str, str | Mapping[str, Any]]
 
@@ -52,7 +52,7 @@ class Entry:
         return {
             "label": self.label,
             "model": self.config.model,
-            **{name: getattr(self, name) for name in OWN_DESIGN},
+            **{name: getattr(self, name) for name in PER_MODEL_SPLIT},
             **own,
         }
 
@@ -62,7 +62,7 @@ class Plan:
     """`entries` always include persistence, which is last unless it was asked for."""
 
     entries: list[Entry]
-    design: Design
+    split_config: SplitConfig
     reference_asked: bool
 
     @property
@@ -83,7 +83,7 @@ class Plan:
         }
         return {
             **shared,
-            "backtest": self.design.model_dump(mode="json"),
+            "backtest": self.split_config.model_dump(mode="json"),
             "models": [e.to_dict() for e in self.entries],
         }
 
@@ -94,7 +94,7 @@ def make_plan(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> Plan:
     A shared setting goes to every model that has it. A given model that is a label in the file takes its settings.
     """
     (listed, base, first), (picked, overrides, second) = _split(from_file), _split(given)
-    design = _design(first, second)
+    split_config = _split_config(first, second)
     by_label = {own["label"]: own for own in listed}
     chosen = [by_label.get(own["label"], own) if own == _model(own["label"]) else own for own in picked]
     chosen = chosen or listed or [_model(DEFAULT_MODEL)]
@@ -108,10 +108,10 @@ def make_plan(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> Plan:
             if not any(has_setting(own["model"], key) for own in models):
                 _refuse(key, value, [own["model"] for own in models])
     entries: dict[str, Entry] = {}
-    for entry in (_entry(own, base, overrides, design) for own in chosen):
+    for entry in (_entry(own, base, overrides, split_config) for own in chosen):
         if entries.setdefault(entry.label, entry) != entry:
             raise WsfError(f"Two models with different settings are both called {entry.label!r}. Give each a label.")
-    return Plan(list(entries.values()), design, asked)
+    return Plan(list(entries.values()), split_config, asked)
 
 
 def listed_models(models: Models) -> list[Any]:
@@ -132,13 +132,13 @@ def _split(settings: Mapping[str, Any]) -> tuple[list[dict[str, Any]], dict[str,
         raise WsfError("The settings have both `model` and `models`. Keep one of them.")
     models = settings.get("models", settings.get("model"))
     rest = merge({key: value for key, value in settings.items() if key not in ("model", "models")})
-    design = rest.pop("backtest", None) or {}
-    if not isinstance(design, dict):
+    split_config = rest.pop("backtest", None) or {}
+    if not isinstance(split_config, dict):
         raise WsfError("backtest is a group of settings, not one value. Write backtest.NAME, as in backtest.repeats.")
     found = [] if models is None else [_model(own) for own in listed_models(models)]
     if models is not None and not found:
         raise WsfError("The list of models is empty. Name at least one; see `wsf models`.")
-    return found, flatten(rest), design
+    return found, flatten(rest), split_config
 
 
 def _model(given: object) -> dict[str, Any]:
@@ -151,14 +151,16 @@ def _model(given: object) -> dict[str, Any]:
     return flatten(merge(own)) | {"label": label}
 
 
-def _entry(own: Mapping[str, Any], base: Mapping[str, Any], overrides: Mapping[str, Any], design: Design) -> Entry:
+def _entry(
+    own: Mapping[str, Any], base: Mapping[str, Any], overrides: Mapping[str, Any], split_config: SplitConfig
+) -> Entry:
     settings = dict(own)
     label = settings.pop("label")
-    usual = design.model_dump(include=set(OWN_DESIGN)) | ({"repeats": 1} if label == REFERENCE else {})
-    fitting = _design(usual, {name: settings.pop(name) for name in OWN_DESIGN if name in settings})
+    usual = split_config.model_dump(include=set(PER_MODEL_SPLIT)) | ({"repeats": 1} if label == REFERENCE else {})
+    fitting = _split_config(usual, {name: settings.pop(name) for name in PER_MODEL_SPLIT if name in settings})
     if shared := [key for key in settings if key.partition(".")[0] in ("horizon", "data", "backtest")]:
         raise WsfError(f"{label} sets {shared[0]}, which all models must share. Move it to the top of the config.")
-    below, above = ({k: v for k, v in layer.items() if has_setting(own["model"], k)} for layer in (base, overrides))
+    below, above = ({k: v for k, v in source.items() if has_setting(own["model"], k)} for source in (base, overrides))
     config = resolve(merge(below, settings, above))
     if config.lookahead and not re.search("look-?ahead", label, re.IGNORECASE):
         label += config.label.removeprefix(config.model)
@@ -173,7 +175,7 @@ def _check_name(name: str, hint: str) -> None:
 
 
 def _refuse(key: str, value: object, models: list[str]) -> None:
-    if key.partition(".")[0] in Design.model_fields:
+    if key.partition(".")[0] in SplitConfig.model_fields:
         raise WsfError(f"There is no setting {key!r}. Did you mean 'backtest.{key}'?")
     if hint := suggestion(key.partition(".")[0], ["models", "backtest"]):
         raise WsfError(f"There is no setting {key!r}.{hint}")
@@ -182,23 +184,23 @@ def _refuse(key: str, value: object, models: list[str]) -> None:
     resolve({"model": max(nearest or models, key=lambda model: len(setting_names(model))), key: value})
 
 
-def _design(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> Design:
+def _split_config(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> SplitConfig:
     values = {name: _plain(name, value) for name, value in {**from_file, **given}.items()}
     for start, other in (("test_from", "test_last"), ("test_last", "test_from")):
         if start in given and other not in given:
             values.pop(other, None)
-    if unknown := [name for name in values if name not in Design.model_fields]:
-        raise WsfError(f"A backtest has no setting {unknown[0]!r}.{suggestion(unknown[0], Design.model_fields)}")
+    if unknown := [name for name in values if name not in SplitConfig.model_fields]:
+        raise WsfError(f"A backtest has no setting {unknown[0]!r}.{suggestion(unknown[0], SplitConfig.model_fields)}")
     try:
-        design = Design(**values)
+        split_config = SplitConfig(**values)
     except ValidationError as error:
         fault = error.errors()[0]
         name = fault["loc"][0]
         raise WsfError(f"The setting backtest.{name} is {values[str(name)]!r}. {fault['msg']}.") from None
-    if unknown := [name for name in design.scores if name not in SCORES]:
+    if unknown := [name for name in split_config.scores if name not in SCORES]:
         hint = suggestion(unknown[0].lower(), SCORES)
         raise WsfError(f"There is no score {unknown[0]!r}.{hint} The scores are {', '.join(SCORES)}.")
-    return design
+    return split_config
 
 
 def _plain(name: str, value: Any) -> Any:

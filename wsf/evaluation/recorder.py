@@ -11,9 +11,9 @@ import torch
 from wsf.distribution import Floats
 from wsf.errors import WsfError
 from wsf.evaluation import showcase
-from wsf.evaluation.design import Case, Fold
 from wsf.evaluation.outcome import LOSSES, Outcome
 from wsf.evaluation.scorecard import Scorecard
+from wsf.evaluation.splits import Case, TrainTestSplit
 from wsf.forecaster.forecast import block_table
 from wsf.forecaster.model import Model
 from wsf.forecaster.pipeline import Block
@@ -22,10 +22,12 @@ from wsf.metrics import CRPS
 Sink = Callable[[pd.DataFrame], None]
 
 
-def blocks_of(model: Model, fold: Fold, others: Sequence[Case], horizon: int) -> Iterator[tuple[Case, Block, Floats]]:
+def blocks_of(
+    model: Model, split: TrainTestSplit, others: Sequence[Case], horizon: int
+) -> Iterator[tuple[Case, Block, Floats]]:
     """Yield a fit's forecasts from its origins, each block with what was observed. `others` are its neighbours."""
-    sites = [case.series for case in (*fold.cases, *others)]
-    for case in fold.cases:
+    sites = [case.series for case in (*split.cases, *others)]
+    for case in split.cases:
         for block in model.forecast(case.series, sites, case.origins):
             yield case, block, case.observed(block.origins, horizon)
 
@@ -57,10 +59,10 @@ class Recorder:
         self._record: dict[str, Any] = {}
         self._fits, self._seed, self._lookahead = 0, 0, False
 
-    def add(self, model: Model, fold: Fold, others: Sequence[Case], advance: Callable[[int], None]) -> None:
+    def add(self, model: Model, split: TrainTestSplit, others: Sequence[Case], advance: Callable[[int], None]) -> None:
         """Forecast from the fold's origins with the model fitted for it."""
-        self._seed, self._lookahead, seasons = model.config.seed, model.config.lookahead, sorted({"", fold.season})
-        for case, block, observed in blocks_of(model, fold, others, self.horizon):
+        self._seed, self._lookahead, seasons = model.config.seed, model.config.lookahead, sorted({"", split.season})
+        for case, block, observed in blocks_of(model, split, others, self.horizon):
             if not (np.isfinite(block.mean).all() and np.isfinite(block.quantiles).all()):
                 raise WsfError("Some of its forecasts are not finite numbers. Try other settings or another seed.")
             for season in seasons:
@@ -69,7 +71,7 @@ class Recorder:
             if self.shown:
                 self._keep_forecasts(case, block, observed)
             advance(len(block.origins))
-        for case in fold.cases:
+        for case in split.cases:
             record = model.pipelines[case.series.site].record
             for season in seasons:
                 self._seconds[case.name, season] += record["seconds" if "fold" in record else "learner_seconds"]
@@ -114,6 +116,6 @@ class Recorder:
         origins = np.intersect1d(case.origins, showcase.stretch(self.cases[0]))
         if len(origins) and pipeline.front.components != ["speed"]:
             latest = pipeline.windows(series).at(origins)[..., -1]
-            table = pd.DataFrame({"time": series.times[origins], "wind_speed": series.speed[origins]})
+            table = pd.DataFrame({"time": series.times[origins], "wind_speed": series.target[origins]})
             table["form"] = "lookahead" if model.config.lookahead else "causal"
             self._components.append(table.assign(**dict(zip(pipeline.front.components, latest.T, strict=True))))

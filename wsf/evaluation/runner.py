@@ -11,14 +11,14 @@ import pandas as pd
 from wsf.data.series import Series
 from wsf.errors import WsfError
 from wsf.evaluation.comparison import Comparison
-from wsf.evaluation.design import Fold, cases_of, lay_out, refits
 from wsf.evaluation.folder import BacktestFolder
+from wsf.evaluation.jobs import BacktestJob, JobKey, JobResult
 from wsf.evaluation.outcome import Outcome, combine
 from wsf.evaluation.plan import REFERENCE, Entry, Plan
 from wsf.evaluation.recorder import blocks_of, forecast_table
 from wsf.evaluation.schedule import Schedule
 from wsf.evaluation.showcase import SITES_DRAWN
-from wsf.evaluation.trial import Slot, Trial, TrialResult
+from wsf.evaluation.splits import TrainTestSplit, cases_of, lay_out, refit_splits
 from wsf.fleet.pool import Pool, cause
 from wsf.forecaster import run_folder, storage
 from wsf.forecaster.jobs import check_settings, counting
@@ -32,22 +32,22 @@ class Runner:
 
     def __init__(self, sites: Sequence[Series], plan: Plan, folder: BacktestFolder | None, pool: Pool) -> None:
         self.sites, self.plan, self.folder, self.pool = sites, plan, folder, pool
-        folds = lay_out(sites, plan.design)
-        horizons = {plan.reference.config.leads(fold.sites[0].step) for fold in folds}
+        splits = lay_out(sites, plan.split_config)
+        horizons = {plan.reference.config.leads(split.sites[0].step) for split in splits}
         if len(horizons) > 1:
             raise WsfError("With several steps to thin to, give the horizon as a number of steps, such as 1.")
         self.horizon = horizons.pop()
         for entry in plan.entries:
             check_settings(entry.config, self.horizon, pool)
-        self.folds = _usable(folds, plan.reference)
-        self.cases = cases_of(self.folds)
+        self.splits = _usable(splits, plan.reference)
+        self.cases = cases_of(self.splits)
         if not any(np.isfinite(case.observed(case.origins, self.horizon)).any() for case in self.cases):
             raise WsfError(
                 "No forecast in the test period has a measurement to be scored against. Choose a longer one."
             )
-        self._schedules = {e.label: Schedule(e, self.folds, self.cases, self.horizon) for e in plan.entries}
-        self._results: dict[Slot, TrialResult] = {}  # with a folder they are in it, not here
-        self._done: set[Slot] = set()
+        self._schedules = {e.label: Schedule(e, self.splits, self.cases, self.horizon) for e in plan.entries}
+        self._results: dict[JobKey, JobResult] = {}  # with a folder they are in it, not here
+        self._done: set[JobKey] = set()
         self._errors: dict[str, dict[str, str]] = {entry.label: {} for entry in plan.entries}
 
     def run(self, overwrite: bool = False) -> Comparison:
@@ -56,22 +56,22 @@ class Runner:
         A model that fails at most sites is left out. Any other failure leaves its site out, for all models alike.
         """
         if self.folder:
-            self.folder.open(self.plan, run_folder.data_fingerprint(self.sites), self.folds, self.horizon, overwrite)
+            self.folder.open(self.plan, run_folder.data_fingerprint(self.sites), self.splits, self.horizon, overwrite)
         missing = {label: self._missing(schedule) for label, schedule in self._schedules.items()}
         with (
-            closing(self.pool.run(self._trials(missing), self.folder.path if self.folder else None)) as results,
+            closing(self.pool.run(self._jobs(missing), self.folder.path if self.folder else None)) as results,
             counting("backtest", sum(map(len, missing.values()))) as advance,
         ):
-            for trial, result in results:
+            for job, result in results:
                 if isinstance(result, Exception):
-                    self._note_failure(trial, result)
+                    self._note_failure(job, result)
                 else:
-                    self._keep(trial, result)
+                    self._keep(job, result)
                 advance()
         if self.folder:
             for schedule in self._surviving():
                 self._complete_runs(schedule, self.folder)
-            self.folder.gather([slot.part(label) for _, label, slot in self._shown()])
+            self.folder.gather([key.folder(label) for _, label, key in self._shown()])
         return self._comparison()
 
     def forecasts(self) -> pd.DataFrame:
@@ -81,61 +81,61 @@ class Runner:
         return pd.concat(self._tables(), ignore_index=True)
 
     def _tables(self) -> Iterator[pd.DataFrame]:
-        for schedule, label, slot in self._shown():
-            trial = schedule.trial(slot)
-            for turn, model in zip(trial.turns, self._results[slot].models, strict=True):
+        for schedule, label, key in self._shown():
+            job = schedule.job(key)
+            for refit, model in zip(job.refits, self._results[key].models, strict=True):
                 assert model is not None
-                for found in blocks_of(trial.scored_as(label, model), turn.fold, turn.others, self.horizon):
+                for found in blocks_of(job.scored_as(label, model), refit.split, refit.others, self.horizon):
                     yield forecast_table(label, *found)
 
-    def _missing(self, schedule: Schedule) -> list[Slot]:
+    def _missing(self, schedule: Schedule) -> list[JobKey]:
         """Return the model's jobs that no earlier run has finished."""
         if folder := self.folder:
-            for slot in schedule.slots:
-                if all(folder.finished(slot.part(label), slot.shown) for label in schedule.entry.labels):
-                    self._done.add(slot)
-        missing = [slot for slot in schedule.slots if slot not in self._done]
-        if kept := len(schedule.slots) - len(missing):
-            count = f"{kept} of {len(schedule.slots)} jobs " if missing else ""
+            for key in schedule.keys:
+                if all(folder.finished(key.folder(label), key.shown) for label in schedule.entry.labels):
+                    self._done.add(key)
+        missing = [key for key in schedule.keys if key not in self._done]
+        if kept := len(schedule.keys) - len(missing):
+            count = f"{kept} of {len(schedule.keys)} jobs " if missing else ""
             log.info("%s: %skept from the earlier run", schedule.entry.label, count)
         return missing
 
-    def _trials(self, missing: dict[str, list[Slot]]) -> Iterator[Trial]:
-        for label, slots in missing.items():
+    def _jobs(self, missing: dict[str, list[JobKey]]) -> Iterator[BacktestJob]:
+        for label, keys in missing.items():
             schedule = self._schedules[label]
-            if slots:
-                count = sum(map(schedule.fits, slots))
+            if keys:
+                count = sum(map(schedule.fits, keys))
                 log.info("%s: fitting%s", label, f" {count} times" if count > 1 else "")
-            if self.folder and any(slot.shown for slot in slots):
-                for place, fold in schedule.runs():
-                    run_folder.describe(self.folder.path / place, schedule.entry.config, fold.training())
+            if self.folder and any(key.shown for key in keys):
+                for place, split in schedule.runs():
+                    run_folder.describe(self.folder.path / place, schedule.entry.config, split.training())
                     (self.folder.path / place / run_folder.MODEL).unlink(missing_ok=True)
-            for slot in slots:
-                if not self._failed(label) and slot.case not in self._errors[label]:
-                    yield schedule.trial(slot)
+            for key in keys:
+                if not self._failed(label) and key.case not in self._errors[label]:
+                    yield schedule.job(key)
 
-    def _keep(self, trial: Trial, result: TrialResult) -> None:
-        self._done.add(trial.slot)
+    def _keep(self, job: BacktestJob, result: JobResult) -> None:
+        self._done.add(job.key)
         if not self.folder:
-            self._results[trial.slot] = result
+            self._results[job.key] = result
             return
-        for turn, model in zip(trial.turns, result.models, strict=True):
-            if model and turn.place:
-                storage.save(model, self.folder.path / turn.place / run_folder.finished(turn.fold.sites[0].site))
+        for refit, model in zip(job.refits, result.models, strict=True):
+            if model and refit.place:
+                storage.save(model, self.folder.path / refit.place / run_folder.finished(refit.split.sites[0].site))
         for outcome in result.outcomes:
-            self.folder.keep(trial.slot.part(outcome.label), outcome)
+            self.folder.keep(job.key.folder(outcome.label), outcome)
 
-    def _note_failure(self, trial: Trial, error: Exception) -> None:
-        label = trial.slot.label
+    def _note_failure(self, job: BacktestJob, error: Exception) -> None:
+        label = job.key.label
         if self._failed(label):  # it was already under way when its model was given up
             return
-        for case in trial.cases:
+        for case in job.cases:
             self._errors[label].setdefault(case.name, cause(error))
         if not self._failed(label):
-            log.warning("%s failed, and the others go on. %s", trial.name, cause(error))
+            log.warning("%s failed, and the others go on. %s", job.name, cause(error))
             return
         if self.folder:
-            for own in trial.labels:
+            for own in job.labels:
                 self.folder.mark(own, failed=True)
         if label == REFERENCE or len(self._surviving()) == (not self.plan.reference_asked):
             if isinstance(error, WsfError):
@@ -149,20 +149,20 @@ class Runner:
     def _surviving(self) -> list[Schedule]:
         return [schedule for label, schedule in self._schedules.items() if not self._failed(label)]
 
-    def _shown(self) -> Iterator[tuple[Schedule, str, Slot]]:
+    def _shown(self) -> Iterator[tuple[Schedule, str, JobKey]]:
         """Yield the finished jobs whose forecasts are kept, in the order of the forecast table."""
         for schedule in self._surviving():
             for label in schedule.entry.labels:
-                yield from ((schedule, label, slot) for slot in schedule.slots if slot.shown and slot in self._done)
+                yield from ((schedule, label, key) for key in schedule.keys if key.shown and key in self._done)
 
     def _complete_runs(self, schedule: Schedule, folder: BacktestFolder) -> None:
         """Join the sites' models into each run folder's model file."""
         for label in schedule.entry.labels:
             folder.mark(label, failed=False)
-        for place, fold in schedule.runs():
+        for place, split in schedule.runs():
             if not (target := folder.path / place / run_folder.MODEL).exists():
                 model = Model(schedule.entry.config)
-                for series in fold.sites:
+                for series in split.sites:
                     if (file := folder.path / place / run_folder.finished(series.site)).exists():
                         model.adopt(storage.load(file))
                 if model.pipelines:
@@ -184,31 +184,33 @@ class Runner:
         names = [case.name for case in cases]
         outcomes = {}
         for schedule in self._surviving():
-            slots = [slot for slot in schedule.slots if slot in self._done and slot.case not in lost]
+            keys = [key for key in schedule.keys if key in self._done and key.case not in lost]
             for label in schedule.entry.labels:
-                parts = [(schedule.names(slot), self._outcome(slot, label, names[:SITES_DRAWN])) for slot in slots]
+                parts = [(schedule.names(key), self._outcome(key, label, names[:SITES_DRAWN])) for key in keys]
                 outcomes[label] = combine(parts, names)
-        return Comparison(cases, self.horizon, self.plan.design, outcomes, failures)
+        return Comparison(cases, self.horizon, self.plan.split_config, outcomes, failures)
 
-    def _outcome(self, slot: Slot, label: str, drawn: Sequence[str]) -> Outcome:
+    def _outcome(self, key: JobKey, label: str, drawn: Sequence[str]) -> Outcome:
         if self.folder:
-            return Outcome.load(self.folder.path / slot.part(label), slot.case is None or slot.case in drawn)
-        return next(outcome for outcome in self._results[slot].outcomes if outcome.label == label)
+            return Outcome.load(self.folder.path / key.folder(label), key.case is None or key.case in drawn)
+        return next(outcome for outcome in self._results[key].outcomes if outcome.label == label)
 
 
-def _usable(folds: list[Fold], reference: Entry) -> list[Fold]:
+def _usable(splits: list[TrainTestSplit], reference: Entry) -> list[TrainTestSplit]:
     """Leave out, for all models alike, the sites, steps and seasons on which not even persistence can be fitted."""
     usable, faults, config = [], [], replace(reference.config, device="cpu", data={})
-    for fold in folds:
+    for split in splits:
         cases = []
-        for case, training in zip(fold.cases, refits(fold, None, reference.train_last)[0].training(), strict=True):
+        for case, training in zip(
+            split.cases, refit_splits(split, None, reference.train_last)[0].training(), strict=True
+        ):
             try:
                 Model(config).fit([training])
                 cases.append(case)
             except WsfError as error:
-                faults.append((f"{fold.season} at {case.name!r}" if fold.season else repr(case.name), error))
+                faults.append((f"{split.season} at {case.name!r}" if split.season else repr(case.name), error))
         if cases:
-            usable.append(replace(fold, cases=cases))
+            usable.append(replace(split, cases=cases))
     if not usable:
         raise faults[0][1]
     for where, fault in faults:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wsf.data.series import Rows
-from wsf.evaluation.design import Case
+from wsf.evaluation.splits import Case
 
 SITES_DRAWN = 4
 STRETCH_STEPS = 120

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wsf.data.times import format_duration
+from wsf.data.times.parsing import format_duration
 from wsf.evaluation.comparison import Comparison
 from wsf.evaluation.plan import REFERENCE
 from wsf.evaluation.scorecard import SCORES
@@ -51,7 +51,7 @@ def verdict(comparison: Comparison) -> list[str]:
 
 def setting(comparison: Comparison) -> str:
     """Say what was forecast, and from when."""
-    cases, design, horizon = comparison.cases, comparison.design, comparison.horizon
+    cases, split_config, horizon = comparison.cases, comparison.split_config, comparison.horizon
     first = min(case.series.times[case.origins[0]] for case in cases)
     last = max(case.series.times[case.origins[-1]] for case in cases)
     steps = [format_duration(step) for step in sorted({case.series.step for case in cases})]
@@ -65,18 +65,18 @@ def setting(comparison: Comparison) -> str:
         + (f", {scored:,} of them scored" if scored < origins else ""),
         f"{horizon} lead{'s' if horizon > 1 else ''} of {', '.join(steps)}",
     ]
-    if design.split == "seasonal":
+    if split_config.split == "seasonal":
         clauses.append("a model per season, tested on the days after the 25th")
-    if design.refit_every is not None:
-        clauses.append(f"refitted every {_amount(design.refit_every)}")
-    if design.train_last is not None:
-        clauses.append(f"each fit on the last {_amount(design.train_last)}")
+    if split_config.refit_every is not None:
+        clauses.append(f"refitted every {_amount(split_config.refit_every)}")
+    if split_config.train_last is not None:
+        clauses.append(f"each fit on the last {_amount(split_config.train_last)}")
     return "; ".join(clauses) + "."
 
 
 def shown_scores(comparison: Comparison) -> list[str]:
     """Return the ranking's columns: the ones asked for, and always the one that it is ordered by."""
-    asked = list(comparison.design.scores or USUAL_SCORES)
+    asked = list(comparison.split_config.scores or USUAL_SCORES)
     return asked if "crps_skill" in asked else [*asked, "crps_skill"]
 
 

@@ -33,7 +33,7 @@ J = TypeVar("J", bound=Job)
 
 
 class Pool:
-    """Runs jobs in this process.
+    """WeatherRuns jobs in this process.
 
     Attributes:
         remote: Whether jobs may run on other machines, which have devices and disks of their own.

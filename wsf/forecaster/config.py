@@ -15,14 +15,14 @@ import yaml
 from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from wsf.data import ReadOptions
-from wsf.data.times import format_duration, parse_duration
+from wsf.data.times.parsing import format_duration, parse_duration
 from wsf.errors import WsfError, suggestion
-from wsf.forecaster.names import DEFAULT_MODEL, FRONTS, LAYERS, LEARNERS, Slots, parse_name
+from wsf.forecaster.names import DEFAULT_MODEL, FRONTS, LEARNERS, UNCERTAINTY_LAYERS, ModelName, parse_name
 from wsf.fronts.base import AnyFront, Front
 from wsf.learners.base import AnyLearner
-from wsf.parts import Settings, redefault
-from wsf.training.calibration import CalibrationSettings
-from wsf.uncertainty.base import AnyLayer
+from wsf.parts import Settings, with_defaults
+from wsf.uncertainty.base import AnyUncertaintyLayer
+from wsf.uncertainty.calibration import CalibrationSettings
 
 MAX_HORIZON = 2000
 CALIBRATION_WINDOW = 1000
@@ -41,7 +41,7 @@ class SiteSettings(Settings):
     shared: bool = Field(False, description="fit one model to all sites, not one to each")
 
 
-class SurroundingSettings(SiteSettings):
+class CovariateSettings(SiteSettings):
     """The `sites` section of a learner that reads more than the speed."""
 
     neighbours: bool = Field(False, description="use up to 4 best-correlated other sites' recent values as inputs")
@@ -88,9 +88,9 @@ class Config:
         return found if isinstance(found, SiteSettings) else SiteSettings()
 
     @property
-    def surroundings(self) -> SurroundingSettings | None:
+    def covariates(self) -> CovariateSettings | None:
         """None if the learner reads the speed alone."""
-        return self.sites if isinstance(self.sites, SurroundingSettings) else None
+        return self.sites if isinstance(self.sites, CovariateSettings) else None
 
     def front(self) -> AnyFront:
         """Return an unfitted front."""
@@ -100,10 +100,10 @@ class Config:
         """Return an unfitted learner."""
         return _learner_type(parse_name(self.model))(self.sections["learner"], front, horizon)
 
-    def layer(self) -> AnyLayer | None:
+    def uncertainty(self) -> AnyUncertaintyLayer | None:
         """Return an unfitted uncertainty layer, or None if the learner's own distribution is used."""
-        name = _layer_name(parse_name(self.model))
-        return LAYERS[name].load()(self.sections["uncertainty"]) if name else None
+        name = _uncertainty_name(parse_name(self.model))
+        return UNCERTAINTY_LAYERS[name].load()(self.sections["uncertainty"]) if name else None
 
     def leads(self, step: pd.Timedelta) -> int:
         """Return the horizon in steps."""
@@ -142,17 +142,19 @@ def resolve(given: Mapping[str, Any]) -> Config:
 
 def section_types(model: str) -> dict[str, type[BaseModel]]:
     """Return the settings that `model` has, by section."""
-    slots = parse_name(model)
-    learner, layer = _learner_type(slots), _layer_name(slots)
-    fixed = LEARNERS[slots.learner].yardstick and layer is None
-    calibration = _CALIBRATED if layer == "conformal" else CalibrationSettings if layer else learner.calibration_type
+    parsed = parse_name(model)
+    learner, uncertainty = _learner_type(parsed), _uncertainty_name(parsed)
+    fixed = LEARNERS[parsed.learner].reference and uncertainty is None
+    calibration = (
+        _CALIBRATED if uncertainty == "conformal" else CalibrationSettings if uncertainty else learner.calibration_type
+    )
     return {
-        "front": _front_type(slots).settings_type,
+        "front": _front_type(parsed).settings_type,
         "learner": learner.settings_type,
-        "uncertainty": LAYERS[layer].load().settings_type if layer else Settings,
+        "uncertainty": UNCERTAINTY_LAYERS[uncertainty].load().settings_type if uncertainty else Settings,
         "calibration": Settings if fixed else calibration,
         "training": learner.training_type,
-        "sites": Settings if fixed else SurroundingSettings if learner.uses_covariates else SiteSettings,
+        "sites": Settings if fixed else CovariateSettings if learner.uses_covariates else SiteSettings,
     }
 
 
@@ -167,11 +169,11 @@ def setting_names(model: str) -> list[str]:
     return [*_Top.model_fields, *own, *(f"data.{name}" for name in DATA_KEYS)]
 
 
-def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
+def merge(*sources: Mapping[str, Any]) -> dict[str, Any]:
     """Combine nested or dotted mappings into one nested mapping; later ones win."""
     merged: dict[str, Any] = {}
-    for layer in layers:
-        for key, value in layer.items():
+    for source in sources:
+        for key, value in source.items():
             head, dot, rest = str(key).partition(".")
             value = {rest: value} if dot else value
             if isinstance(value, Mapping):
@@ -202,20 +204,20 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
     return merge(found or {})
 
 
-_CALIBRATED = redefault(CalibrationSettings, window=CALIBRATION_WINDOW)
+_CALIBRATED = with_defaults(CalibrationSettings, window=CALIBRATION_WINDOW)
 
 
-def _front_type(slots: Slots) -> type[AnyFront]:
-    return cast(type[AnyFront], FRONTS[slots.front].load()) if slots.front else Front
+def _front_type(parsed: ModelName) -> type[AnyFront]:
+    return cast(type[AnyFront], FRONTS[parsed.front].load()) if parsed.front else Front
 
 
-def _learner_type(slots: Slots) -> type[AnyLearner]:
-    return cast(type[AnyLearner], LEARNERS[slots.learner].load())
+def _learner_type(parsed: ModelName) -> type[AnyLearner]:
+    return cast(type[AnyLearner], LEARNERS[parsed.learner].load())
 
 
-def _layer_name(slots: Slots) -> str | None:
-    own = _learner_type(slots).own_distribution and not _front_type(slots).splits
-    return slots.uncertainty or (None if own else "conformal")
+def _uncertainty_name(parsed: ModelName) -> str | None:
+    own = _learner_type(parsed).own_distribution and not _front_type(parsed).splits
+    return parsed.uncertainty or (None if own else "conformal")
 
 
 def _horizon(value: object) -> int | str:

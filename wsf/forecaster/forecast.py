@@ -82,7 +82,7 @@ class Forecast:
         if site is not None and site not in self._sites:
             raise WsfError(f"The forecast has no site {site!r}.{suggestion(site, self._sites)}")
         series, block = self._sites[next(iter(self._sites)) if site is None else site]
-        history = pd.DataFrame({"time": series.times, "wind_speed": series.speed})
+        history = pd.DataFrame({"time": series.times, "wind_speed": series.target})
         return fan_chart(block_table(series, self._model, block), history)
 
     def _index(self) -> pd.Index:
@@ -99,7 +99,7 @@ class Forecast:
 def with_recent_past(series: Series, block: Block) -> tuple[Series, Block]:
     """Keep a copy of as much of a series that ends at the block's origin as a plot shows."""
     recent = series.rows(max(len(series) - max(2 * block.mean.shape[1], 24), 0), None)
-    return replace(recent, speed=recent.speed.copy(), covariates={}), block._replace(
+    return replace(recent, target=recent.target.copy(), covariates={}), block._replace(
         origins=np.array([len(recent) - 1])
     )
 

@@ -9,19 +9,19 @@ from typing import Any, Self
 import pandas as pd
 
 from wsf.data import read
+from wsf.data.formats.sources import Source
 from wsf.data.recent import plain_tail
 from wsf.data.series import Series, split_sites
-from wsf.data.sources import Source
-from wsf.data.times import parse_time
-from wsf.data.weather import attach_weather
+from wsf.data.times.parsing import parse_time
+from wsf.data.weather.attaching import attach_weather
 from wsf.errors import WsfError
+from wsf.fit_context import choose_device
 from wsf.fleet.pool import open_pool
 from wsf.forecaster import storage
 from wsf.forecaster.config import merge, resolve
 from wsf.forecaster.forecast import Forecast
 from wsf.forecaster.live import forecast_latest
 from wsf.forecaster.model import Model
-from wsf.training.run import choose_device
 
 Place = str | os.PathLike[str]
 
@@ -70,7 +70,7 @@ class Forecaster:
     @property
     def history(self) -> int:
         """How many rows, up to and including the origin, a forecast can depend on. Older ones change nothing."""
-        return max(pipeline.history for pipeline in self._fitted().pipelines.values())
+        return max(pipeline.lookback for pipeline in self._fitted().pipelines.values())
 
     @property
     def validation(self) -> pd.DataFrame:
@@ -137,7 +137,7 @@ class Forecaster:
     def _sites(self, data: pd.DataFrame, weather: Source | None) -> list[Series]:
         if weather is None:
             return split_sites(read(data))
-        if self._model.config.surroundings is None:
+        if self._model.config.covariates is None:
             raise WsfError(f"{self._model.config.model} reads the speed alone, not weather forecasts. Choose auto.")
         return attach_weather(split_sites(read(data)), weather)
 

@@ -11,15 +11,15 @@ import numpy as np
 from wsf.data.series import Series, join
 from wsf.data.writing import safe_name
 from wsf.errors import WsfError
+from wsf.fit_context import FitContext, FitSettings, choose_device
 from wsf.fleet.pool import Pool, cause
 from wsf.forecaster import run_folder, storage
 from wsf.forecaster.config import Config
+from wsf.forecaster.covariates import closest
 from wsf.forecaster.model import Model
 from wsf.forecaster.pipeline import Pipeline
-from wsf.forecaster.surroundings import closest
 from wsf.progress import progress
-from wsf.training.run import FitSettings, Run, choose_device
-from wsf.training.task import check_trainable
+from wsf.splits import check_trainable
 
 log = logging.getLogger(__name__)
 
@@ -60,12 +60,12 @@ class FitJob:
 
         config, model = self.config, Model(self.config)
         model.step, model.neighbours = self.sites[0].step, dict(self.neighbours)
-        run = Run(self.name, config.training, config.seed, choose_device(config.device))
+        run = FitContext(self.name, config.training, config.seed, choose_device(config.device))
         if folder:
             run = replace(run, checkpoints=folder / self.checkpoints[0], logs=folder / self._own(run_folder.LOGS))
         known = [*self.sites, *self.others]
-        seen = self.whole if self.whole and config.lookahead else [model.surrounded(s, known) for s in self.sites]
-        gap = Pipeline(config, model.horizon).history + model.horizon if len(seen) > 1 else 1
+        seen = self.whole if self.whole and config.lookahead else [model.with_covariates(s, known) for s in self.sites]
+        gap = Pipeline(config, model.horizon).lookback + model.horizon if len(seen) > 1 else 1
         usable = [full.times.isin(own.times[own.measured]) for own, full in zip(self.sites, seen, strict=True)]
         rows = np.concatenate([np.append(mask, np.zeros(gap, dtype=bool)) for mask in usable])[:-gap]
         pipeline = fit_pipeline(config, model.horizon, join(seen, gap) if len(seen) > 1 else seen[0], rows, run)
@@ -82,11 +82,11 @@ def check_settings(config: Config, horizon: int, pool: Pool) -> None:
         choose_device(config.device)
     if isinstance(config.training, FitSettings):
         pool.check(config.training.devices)
-    _ = Pipeline(config, horizon).history
+    _ = Pipeline(config, horizon).lookback
 
 
 def wants_neighbours(config: Config, sites: int) -> bool:
-    wanted = config.surroundings is not None and config.surroundings.neighbours
+    wanted = config.covariates is not None and config.covariates.neighbours
     if wanted and sites == 1:
         raise WsfError("sites.neighbours needs a table with several sites. Name its column with --site-column.")
     return wanted

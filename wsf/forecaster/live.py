@@ -41,10 +41,10 @@ def forecast_site(
     where = "" if only_site else f"At {series.site!r}: "
     series = series.rows(0, _origin(series, at, where) + 1)
     origin = series.times[-1]
-    if len(series) < pipeline.window:
+    if len(series) < pipeline.min_lookback:
         raise WsfError(
-            f"The history is too short: {model.config.model} needs {pipeline.window} rows up to the origin, and there "
-            f"are {len(series)}. Give more history; it reads up to {pipeline.history} rows."
+            f"The history is too short: {model.config.model} needs {pipeline.min_lookback} rows up to the origin, and there "
+            f"are {len(series)}. Give more history; it reads up to {pipeline.lookback} rows."
         )
     if (origin.tz is None) != (pd.Timestamp(pipeline.record["last"]).tz is None):
         log.warning(
@@ -54,17 +54,17 @@ def forecast_site(
         )
     if origin.value < pipeline.trained_until:
         log.warning("%sThe model was trained on data after %s, so this is no test of it.", where, origin)
-    elif pipeline.calibration.settings.window and len(series) < pipeline.history:
-        if series.times[0].value > pipeline.trained_until - pipeline.window * series.step.value:
+    elif pipeline.calibration.settings.window and len(series) < pipeline.lookback:
+        if series.times[0].value > pipeline.trained_until - pipeline.min_lookback * series.step.value:
             log.warning(
                 "%sThe history has %d of the %d rows that calibrate the intervals, so they lean on the calibration "
                 "saved at training.",
-                *(where, len(series), pipeline.history),
+                *(where, len(series), pipeline.lookback),
             )
-    elif len(series) < pipeline.window + pipeline.learner.memory:
-        log.warning("%sThe history has %d of the %d rows that the model reads.", where, len(series), pipeline.history)
+    elif len(series) < pipeline.min_lookback + pipeline.learner.extra_lookback:
+        log.warning("%sThe history has %d of the %d rows that the model reads.", where, len(series), pipeline.lookback)
     if not model.config.lookahead:
-        series = model.surrounded(series.rows(max(len(series) - pipeline.history, 0), None), sites)
+        series = model.with_covariates(series.rows(max(len(series) - pipeline.lookback, 0), None), sites)
     if has_weather and not any(n.startswith(WEATHER) for n in pipeline.record.get("inputs", [])):
         log.warning("%sThe model was trained without weather forecasts, and does not use these.", where)
     if silent := _silent_inputs(series, pipeline.record.get("inputs", [SPEED]), model.neighbours.get(series.site, [])):
@@ -93,7 +93,7 @@ def _origin(series: Series, at: pd.Timestamp | None, where: str) -> int:
     row = len(series) - 1 if at is None else int(series.times.searchsorted(at, side="right")) - 1
     if at is not None and (row < 0 or at >= series.times[-1] + series.step):
         raise WsfError(f"{at} is outside the data, which runs from {series.times[0]} to {series.times[-1]}.")
-    if np.isfinite(series.speed[row]):
+    if np.isfinite(series.target[row]):
         return row
     measured = series.rows(0, row).measured
     if not len(measured):

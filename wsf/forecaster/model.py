@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from wsf.data.series import UNNAMED_SITE, Rows, Series
-from wsf.data.times import format_duration
+from wsf.data.times.parsing import format_duration
 from wsf.errors import WsfError, suggestion
 from wsf.fleet.pool import Pool
 from wsf.forecaster.config import Config, merge, resolve
+from wsf.forecaster.covariates import with_neighbours, with_weather
 from wsf.forecaster.pipeline import Block, Pipeline
-from wsf.forecaster.surroundings import with_neighbours, with_weather
 
 # A hint compares an unknown site's name with every known one, and a table may have thousands of unknown sites.
 MAX_SITES_FOR_A_HINT = 200
@@ -104,11 +104,11 @@ class Model:
     def forecast(self, series: Series, sites: Sequence[Series], origins: Rows) -> Iterator[Block]:
         """Yield, in chunks, the forecasts from `origins`: measured rows, in rising order. `sites` has neighbours."""
         self.check_step(series.step)
-        return self.pipeline(series.site).forecast(self.surrounded(series, sites), origins)
+        return self.pipeline(series.site).forecast(self.with_covariates(series, sites), origins)
 
-    def surrounded(self, series: Series, sites: Sequence[Series]) -> Series:
+    def with_covariates(self, series: Series, sites: Sequence[Series]) -> Series:
         """Return `series` with its neighbours and weather as covariates, if the learner reads them."""
-        if (settings := self.config.surroundings) is None:
+        if (settings := self.config.covariates) is None:
             return series
         if names := self.neighbours.get(series.site):
             series = with_neighbours(series, sites, names)

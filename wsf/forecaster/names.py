@@ -21,7 +21,7 @@ class Entry:
     source: str
     refuses: dict[str, str] = field(default_factory=dict)
     """For a learner: the fronts that make no sense with it, and why."""
-    yardstick: bool = False
+    reference: bool = False
     """For a learner: it is a fixed reference, which settings meant for the models beside it must not move."""
 
     def load(self) -> Any:
@@ -47,7 +47,9 @@ LEARNERS = {
     "dbm": Entry("learners.stacked:DBM", "stacked RBMs, 10-50-50-10", SANTHOSH),
     "sdae-elm": Entry("learners.sdae_elm:SDAEELM", "stacked denoising autoencoder under an ELM ensemble", CHEN),
     "gpr": Entry("learners.gpr:GPR", "Gaussian process on a moving window", HU, _UNBROKEN),
-    "auto": Entry("learners.auto:Auto", "small quantile networks on every sensor, calibrated", "wsf", _OWN_INPUTS),
+    "auto": Entry(
+        "learners.auto.learner:Auto", "small quantile networks on every sensor, calibrated", "wsf", _OWN_INPUTS
+    ),
     "persistence": Entry("learners.persistence:Persistence", "the latest value", "reference", _NO_INPUTS, True),
     "climatology": Entry("learners.climatology:Climatology", "all past speeds", "reference", _NO_INPUTS, True),
     "ar": Entry("learners.ar:AR", "linear autoregression", HU),
@@ -65,7 +67,7 @@ LEARNERS = {
     "dae": Entry("learners.stacked:DAE", "denoising autoencoder", SANTHOSH),
 }
 
-LAYERS = {
+UNCERTAINTY_LAYERS = {
     "gpr": Entry("uncertainty.gpr:GPRLayer", "Gaussian process from the forecast to the observation", ZHANG),
     "qr": Entry("uncertainty.spline_qr:SplineQR", "quantile regression of the error on splines of the forecast", WANG),
     "conformal": Entry("uncertainty.conformal:Conformal", "quantiles of the held-out errors", "wsf"),
@@ -75,7 +77,7 @@ SYSTEMS = {"swlstm-gpr": ZHANG, "wt-dbn-qr": WANG, "eemd-dbm": SANTHOSH, "ewt-gp
 
 
 @dataclass(frozen=True)
-class Slots:
+class ModelName:
     """A parsed name."""
 
     front: str | None
@@ -83,22 +85,22 @@ class Slots:
     uncertainty: str | None
 
 
-def parse_name(name: str) -> Slots:
+def parse_name(name: str) -> ModelName:
     """Split a model's name into its slots, refusing unknown parts and combinations that make no sense."""
     words = name.split("-")
     front = words.pop(0) if words[0] in FRONTS else None
-    uncertainty = words.pop() if len(words) > 1 and words[-1] in LAYERS else None
+    uncertainty = words.pop() if len(words) > 1 and words[-1] in UNCERTAINTY_LAYERS else None
     learner = "-".join(words)
     if learner not in LEARNERS:
         raise WsfError(f"There is no model {name!r}: {_fault(name, front, words, uncertainty)} See `wsf models`.")
     if reason := LEARNERS[learner].refuses.get(front or ""):
         raise WsfError(f"{name!r} makes no sense: {learner} cannot follow {front}, as {reason}. Leave out '{front}-'.")
-    return Slots(front, learner, uncertainty)
+    return ModelName(front, learner, uncertainty)
 
 
 def _fault(name: str, front: str | None, words: list[str], uncertainty: str | None) -> str:
     form = "a name is [front-]learner[-uncertainty]"
-    if not words or (len(words) == 1 and words[0] in LAYERS):
+    if not words or (len(words) == 1 and words[0] in UNCERTAINTY_LAYERS):
         return f"it has no learner, and {form}."
     if misplaced := [word for word in words if word in FRONTS]:
         return f"{form}, with one front at most, so {misplaced[0]!r} is out of place."

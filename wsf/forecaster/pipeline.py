@@ -9,9 +9,9 @@ from wsf.data.series import HOLD_STEPS, Mask, Rows, Series, ahead, nanoseconds
 from wsf.distribution import Floats
 from wsf.forecaster.config import Config
 from wsf.learners.base import Prediction
-from wsf.parts import Part, State, prefixed, under
-from wsf.training.calibration import Calibration, misses, stretched
-from wsf.training.windows import Windows
+from wsf.parts import Part, State, prefixed, strip_prefix
+from wsf.uncertainty.calibration import Calibration, misses, stretched
+from wsf.windows import Windows
 
 # Origins are forecast in chunks of about this many leads in all.
 LEADS_PER_CHUNK = 100_000
@@ -42,21 +42,21 @@ class Pipeline:
     def __init__(self, config: Config, horizon: int, fallback: float = 0.0, trained_until: int = 0) -> None:
         self.front = config.front()
         self.learner = config.learner(self.front, horizon)
-        self.layer = config.layer()
+        self.uncertainty = config.uncertainty()
         self.calibration = Calibration(config.calibration)
         self.horizon, self.fallback, self.trained_until = horizon, fallback, trained_until
         self.record: dict[str, Any] = {}
         self.last_stretch: dict[str, tuple[int, Floats]] = {}
 
     @property
-    def window(self) -> int:
+    def min_lookback(self) -> int:
         """The fewest rows, up to and including the origin, that a forecast needs."""
-        return self.front.reach(self.learner.length)
+        return self.front.raw_lookback(self.learner.lookback)
 
     @property
-    def history(self) -> int:
+    def lookback(self) -> int:
         """The most rows, up to and including the origin, that a forecast depends on."""
-        return HOLD_STEPS + self.window + self.learner.memory + self.calibration.reach(self.horizon)
+        return HOLD_STEPS + self.min_lookback + self.learner.extra_lookback + self.calibration.lookback(self.horizon)
 
     @property
     def state(self) -> State:
@@ -66,14 +66,14 @@ class Pipeline:
     @state.setter
     def state(self, state: State) -> None:
         for name, part in self._parts().items():
-            part.state = under(name, state)
+            part.state = strip_prefix(name, state)
 
     def windows(self, series: Series) -> Windows:
-        return Windows(series, self.front, self.learner.length, self.fallback)
+        return Windows(series, self.front, self.learner.lookback, self.fallback)
 
-    def dress(self, prediction: Prediction) -> tuple[Floats, Floats]:
+    def to_quantiles(self, prediction: Prediction) -> tuple[Floats, Floats]:
         """Return the mean and sorted quantiles of a learner's prediction, before calibration and the cut at zero."""
-        mean, quantiles = self.layer.predict(prediction.mean) if self.layer else prediction
+        mean, quantiles = self.uncertainty.predict(prediction.mean) if self.uncertainty else prediction
         assert quantiles is not None
         return mean, np.sort(quantiles, axis=-1)
 
@@ -87,7 +87,7 @@ class Pipeline:
             yield Block(block.origins, np.maximum(block.mean, 0), np.maximum(block.quantiles, 0))
 
     def latest(self, series: Series) -> Block:
-        """Forecast from the last row, which must be measured. Give it no more than `history` rows.
+        """Forecast from the last row, which must be measured. Give it no more than `lookback` rows.
 
         The spread is updated only every few steps, and working it out takes a window of past forecasts. So the last
         one is kept, under a digest of all that it depends on.
@@ -97,7 +97,7 @@ class Pipeline:
         _, mean, quantiles = next(self._raw(windows, origin))
         if self.calibration.settings.window:
             anchor = int(self._anchors(series, origin)[0])
-            first = max(anchor + self.calibration.settings.every - self.history, 0)
+            first = max(anchor + self.calibration.settings.every - self.lookback, 0)
             digest = series.checksum(slice(None) if self.front.lookahead else slice(first, max(anchor + 1, 0)))
             known = self.last_stretch.get(series.site)
             if known is None or known[0] != digest:
@@ -110,13 +110,13 @@ class Pipeline:
 
     def _parts(self) -> dict[str, Part[Any]]:
         parts = {"front": self.front, "learner": self.learner, "calibration": self.calibration}
-        return {**parts, "uncertainty": self.layer} if self.layer else parts
+        return {**parts, "uncertainty": self.uncertainty} if self.uncertainty else parts
 
     def _raw(self, windows: Windows, origins: Rows) -> Iterator[Block]:
         size = min(max(LEADS_PER_CHUNK // self.horizon, 1), MAX_CHUNK)
         for start in range(0, len(origins), size):
             chunk = origins[start : start + size]
-            yield Block(chunk, *self.dress(self.learner.predict(windows, chunk)))
+            yield Block(chunk, *self.to_quantiles(self.learner.predict(windows, chunk)))
 
     def _calibrated(self, windows: Windows, origins: Rows) -> Iterator[Block]:
         """Go through the wanted and the calibrating origins together: a miss always precedes the origins it affects."""
@@ -140,14 +140,14 @@ class Pipeline:
     def _calibrating(self, series: Series, anchors: Rows) -> Rows:
         """Return the origins after the training period that have a target within the window before some anchor."""
         rows = series.measured
-        rows = rows[(rows >= self.window - 1) & (nanoseconds(series.times)[rows] > self.trained_until)]
+        rows = rows[(rows >= self.min_lookback - 1) & (nanoseconds(series.times)[rows] > self.trained_until)]
         following = np.append(anchors, np.iinfo(np.int64).max)[np.searchsorted(anchors, rows, side="right")]
         return np.asarray(rows[following - rows < self.calibration.settings.window + self.horizon])
 
     def _note_misses(self, recent: Floats, series: Series, block: Block) -> None:
         """File each miss under its target's row, which is when it becomes known."""
         leads = np.arange(self.horizon)
-        observed = ahead(series.speed, block.origins, self.horizon)
+        observed = ahead(series.target, block.origins, self.horizon)
         recent[block.origins[:, None] + 1 + leads, leads] = misses(block.quantiles, observed)
 
     def _stretch(self, recent: Floats, anchor: int) -> Floats:

@@ -15,7 +15,7 @@ import safetensors
 import safetensors.numpy
 
 from wsf.data.series import UNNAMED_SITE, Series
-from wsf.data.times import format_duration, parse_duration
+from wsf.data.times.parsing import format_duration, parse_duration
 from wsf.distribution import LEVELS
 from wsf.errors import WsfError
 from wsf.files import replacing
@@ -146,7 +146,7 @@ def _build(manifest: dict[str, Any], arrays: State, device: str) -> Model:
 
 def _try_out(pipeline: Pipeline, step: pd.Timedelta) -> None:
     """Make one forecast, so that arrays which do not fit the settings fail now, as a fault of the file."""
-    times = pd.date_range(pd.Timestamp(pipeline.trained_until), periods=pipeline.window, freq=step)
+    times = pd.date_range(pd.Timestamp(pipeline.trained_until), periods=pipeline.min_lookback, freq=step)
     block = pipeline.latest(Series(UNNAMED_SITE, times, step, np.full(len(times), pipeline.fallback)))
     if block.quantiles.shape != (1, pipeline.horizon, len(LEVELS)) or not np.isfinite(block.quantiles).all():
         raise ValueError("the model gives no forecast")

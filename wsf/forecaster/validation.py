@@ -8,27 +8,27 @@ import torch
 
 from wsf.data.series import Series
 from wsf.distribution import Floats
+from wsf.fit_context import FitContext
 from wsf.forecaster.config import Config, flatten
 from wsf.forecaster.forecast import block_table
 from wsf.forecaster.pipeline import Block
 from wsf.learners.persistence import Persistence
 from wsf.metrics import CRPS, RMSE, Coverage
 from wsf.parts import Settings
-from wsf.training.run import Run
-from wsf.training.task import Task
+from wsf.splits import TrainValSplit
 
 Scores = dict[str, float | None]
 
 
-def validation_scores(task: Task, block: Block, observed: Floats, run: Run) -> Scores:
+def validation_scores(splits: TrainValSplit, block: Block, observed: Floats, context: FitContext) -> Scores:
     """Return scores averaged over the leads, beside persistence's.
 
     The held-out rows also chose when to stop and fitted the uncertainty layer, so a backtest is the fairer test.
     """
-    horizon = task.train.horizon
-    persistence = Persistence(Settings(), task.windows.front, horizon)
-    persistence.fit(task, run)
-    held = persistence.predict(task.windows, block.origins)
+    horizon = splits.train.horizon
+    persistence = Persistence(Settings(), splits.windows.front, horizon)
+    persistence.fit(splits, context)
+    held = persistence.predict(splits.windows, block.origins)
     assert held.quantiles is not None
     seen = torch.from_numpy(observed)
     rmse, held_rmse = (RMSE(horizon)(torch.from_numpy(mean), seen) for mean in (block.mean, held.mean))
@@ -49,7 +49,9 @@ def validation_scores(task: Task, block: Block, observed: Floats, run: Run) -> S
     return {name: round(value, 6) if math.isfinite(value) else None for name, value in means.items()}
 
 
-def log_summary(run: Run, config: Config, series: Series, block: Block, observed: Floats, scores: Scores) -> None:
+def log_summary(
+    context: FitContext, config: Config, series: Series, block: Block, observed: Floats, scores: Scores
+) -> None:
     """Write the hyperparameters with the final scores, and a fan chart from the middle of the held-out rows."""
     from torch.utils.tensorboard import SummaryWriter
 
@@ -57,12 +59,12 @@ def log_summary(run: Run, config: Config, series: Series, block: Block, observed
 
     settings = {name: value for name, value in flatten(config.to_dict()).items() if not name.startswith("data.")}
     plain = {name: value if isinstance(value, int | float | str) else str(value) for name, value in settings.items()}
-    with SummaryWriter(str(run.logs)) as writer:
+    with SummaryWriter(str(context.logs)) as writer:
         final = {f"final/{name}": value for name, value in scores.items() if value is not None}
         writer.add_hparams(plain, final, run_name=".")
         middle = slice(len(observed) // 2, len(observed) // 2 + 1)
         shown = block.take(middle)
         table = block_table(series, config.label, shown).assign(observed=observed[middle][0])
         past = series.rows(max(shown.origins[0] - 2 * observed.shape[1], 0), shown.origins[0] + 1)
-        history = pd.DataFrame({"time": past.times, "wind_speed": past.speed})
+        history = pd.DataFrame({"time": past.times, "wind_speed": past.target})
         writer.add_figure("forecast", fan_chart(table, history), 0, close=False)

@@ -38,19 +38,19 @@ class Front(Part[S]):
     def fit(self, values: Floats, origins: Rows) -> None:
         """Learn what the front needs from the training origins."""
 
-    def reach(self, keep: int) -> int:
-        """Return how many values, up to and including an origin, determine its last `keep` inputs."""
-        return keep
+    def raw_lookback(self, lookback: int) -> int:
+        """Return how many values, up to and including an origin, determine its last `lookback` inputs."""
+        return lookback
 
     def whole(self, values: Floats) -> Floats:
         """Return the inputs of the whole series as `(component, time)`."""
         return values[None]
 
-    def trailing(self, values: Floats, origins: Rows, keep: int) -> Floats:
-        """Return `(origin, component, keep)` from each origin's own past. Needed where the front is not one-sided."""
+    def trailing(self, values: Floats, origins: Rows, lookback: int) -> Floats:
+        """Return `(origin, component, lookback)` from each origin's own past. Needed where the front is not one-sided."""
         raise NotImplementedError
 
-    def route(self, values: Floats, origins: Rows) -> Rows:
+    def classify(self, values: Floats, origins: Rows) -> Rows:
         """Return each origin's class."""
         return np.zeros(len(origins), dtype=np.int64)
 

@@ -46,19 +46,19 @@ class Splitting(Front[D]):
     def lookahead(self) -> bool:
         return isinstance(self.settings, _Lookahead) and self.settings.lookahead
 
-    def reach(self, keep: int) -> int:
-        return self.holding(keep).reach(keep)
+    def raw_lookback(self, lookback: int) -> int:
+        return self.holding(lookback).raw_lookback(lookback)
 
     def whole(self, values: Floats) -> Floats:
         return self.settings.whole(values)
 
-    def trailing(self, values: Floats, origins: Rows, keep: int) -> Floats:
-        return self.holding(keep).trailing(values, origins, keep).astype(float)
+    def trailing(self, values: Floats, origins: Rows, lookback: int) -> Floats:
+        return self.holding(lookback).trailing(values, origins, lookback).astype(float)
 
-    def holding(self, keep: int) -> D:
+    def holding(self, lookback: int) -> D:
         """A window shorter than what the learner reads grows to that length."""
-        short = getattr(self.settings, "window", keep) < keep
-        return self.settings.model_copy(update={"window": keep}) if short else self.settings
+        short = getattr(self.settings, "window", lookback) < lookback
+        return self.settings.model_copy(update={"window": lookback}) if short else self.settings
 
 
 class WTFront(Splitting[WTSettings]):
@@ -86,5 +86,5 @@ class EWTFront(Splitting[EWTSettings]):
     def whole(self, values: Floats) -> Floats:
         return np.asarray(super().whole(values)[:-1].sum(axis=0, keepdims=True))
 
-    def trailing(self, values: Floats, origins: Rows, keep: int) -> Floats:
-        return np.asarray(super().trailing(values, origins, keep)[:, :-1].sum(axis=1, keepdims=True))
+    def trailing(self, values: Floats, origins: Rows, lookback: int) -> Floats:
+        return np.asarray(super().trailing(values, origins, lookback)[:, :-1].sum(axis=1, keepdims=True))

@@ -37,10 +37,10 @@ class VarianceClasses(Front[VarianceClassSettings]):
                 taken = below
         self.state = {"edges": np.array(edges, dtype=float)}
 
-    def reach(self, keep: int) -> int:
-        return max(keep, self.settings.window)
+    def raw_lookback(self, lookback: int) -> int:
+        return max(lookback, self.settings.window)
 
-    def route(self, values: Floats, origins: Rows) -> Rows:
+    def classify(self, values: Floats, origins: Rows) -> Rows:
         return np.searchsorted(self.state["edges"], self._variance(values, origins), side="right")
 
     def _variance(self, values: Floats, origins: Rows) -> Floats:

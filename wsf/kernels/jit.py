@@ -78,7 +78,7 @@ class _UserCache(NullCache):
             payload = pickle.loads(self._path(sig, target_context.codegen()).read_bytes())
             return CompileResult._rebuild(target_context, *payload)
         except Exception:  # absent, unreadable or damaged: compiling again mends all three
-            _say_compiling(self._function.__module__.rpartition(".")[2].partition("_")[0].upper())
+            _say_compiling(self._function.__module__.split(".")[-2:][0].upper())
             return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
@@ -103,8 +103,8 @@ class _UserCache(NullCache):
 
 @cache
 def _sources(name: str) -> list[bytes]:
-    """Return the text of a module and of the modules of its package that it uses, whose code may be inlined in it."""
-    package, found = name.rpartition(".")[0], [name]
+    """Return the text of a module and of the modules of its top-level package that it uses, whose code may be inlined in it."""
+    package, found = name.partition(".")[0], [name]
     for module in found:
         for value in vars(sys.modules[module]).values():
             home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None)

@@ -3,12 +3,12 @@
 from pydantic import Field
 
 from wsf.distribution import Floats
+from wsf.fit_context import FitContext
 from wsf.learners.base import Prediction
 from wsf.learners.lagged import LagSettings
-from wsf.learners.tabular import Table, TabularLearner
+from wsf.learners.tabular import LagExamples, TabularLearner
 from wsf.parts import State
-from wsf.regression.ridge import ridge, with_intercept
-from wsf.training.run import Run
+from wsf.solvers.ridge import ridge, with_intercept
 
 
 class ARSettings(LagSettings):
@@ -20,8 +20,8 @@ class AR(TabularLearner[ARSettings]):
 
     settings_type = ARSettings
 
-    def fit_table(self, table: Table, run: Run) -> State:
-        return {"coefficients": ridge(table.inputs, table.changes, self.settings.penalty)}
+    def fit_table(self, examples: LagExamples, context: FitContext) -> State:
+        return {"coefficients": ridge(examples.inputs, examples.changes, self.settings.penalty)}
 
     def predict_table(self, fitted: State, inputs: Floats) -> Prediction:
         return Prediction(with_intercept(inputs) @ fitted["coefficients"])

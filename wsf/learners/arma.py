@@ -8,13 +8,13 @@ from pydantic import Field
 from wsf.data.series import Rows, spaced
 from wsf.distribution import Floats
 from wsf.errors import WsfError
+from wsf.fit_context import FitContext
 from wsf.fronts.base import AnyFront
 from wsf.learners.base import Prediction
 from wsf.learners.lagged import LaggedLearner, LagSettings
-from wsf.parts import prefixed, under
-from wsf.training.run import Run
-from wsf.training.task import Task
-from wsf.training.windows import Windows
+from wsf.parts import prefixed, strip_prefix
+from wsf.splits import TrainValSplit
+from wsf.windows import Windows
 
 MAX_ROWS = 50_000
 MAX_AR_ORDERS = 10
@@ -47,37 +47,37 @@ class ARMA(LaggedLearner[ARMASettings]):
             )
 
     @property
-    def memory(self) -> int:
+    def extra_lookback(self) -> int:
         return self.settings.window - 1
 
-    def fit_lagged(self, task: Task, run: Run) -> None:
-        from wsf.regression.arma import fit_arma
+    def fit_lagged(self, splits: TrainValSplit, context: FitContext) -> None:
+        from wsf.solvers.arma import fit_arma
 
-        windows = task.windows
+        windows = splits.windows
         if not windows.sliced:
             windows.keep_all()
-        rows = np.flatnonzero(np.isfinite(task.train.speed))
-        rows = rows[rows >= windows.reach - 1][-MAX_ROWS:]
+        rows = np.flatnonzero(np.isfinite(splits.train.target))
+        rows = rows[rows >= windows.raw_lookback - 1][-MAX_ROWS:]
         series = np.full((rows[-1] - rows[0] + 1, len(self.front.components)), np.nan)
         series[rows - rows[0]] = windows.at(rows)[..., -1]
         penalty = np.log(len(rows)) if self.settings.orders == "bic" else 2.0
-        run.record["orders"] = []
+        context.record["orders"] = []
         for component, values in enumerate(series.T):
             mean = np.nanmean(values, keepdims=True)
             process = fit_arma((values - mean) / max(np.nanstd(values), 1e-6), self._orders(), penalty)
             correlation = process.autocorrelation(self.settings.window + self.horizon)
             self.state |= prefixed(str(component), {"mean": mean, "correlation": correlation, **process._asdict()})
-            run.record["orders"].append([len(process.ar) - 1, len(process.ma) - 1])
+            context.record["orders"].append([len(process.ar) - 1, len(process.ma) - 1])
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
         back = np.arange(self.settings.window)
         # Neighbouring origins share most rows, so each row is decomposed once.
         rows = np.unique(origins[:, None] - back)
-        measured = (rows >= 0) & np.isfinite(windows.series.speed[np.maximum(rows, 0)])
+        measured = (rows >= 0) & np.isfinite(windows.series.target[np.maximum(rows, 0)])
         series = np.zeros((len(rows), len(self.front.components)))
         series[measured] = windows.at(rows[measured])[..., -1]
         places = np.searchsorted(rows, origins)[:, None] - back
-        fits = [under(str(component), self.state) for component in range(series.shape[1])]
+        fits = [strip_prefix(str(component), self.state) for component in range(series.shape[1])]
 
         # Origins whose windows have the same gaps, or none, share their weights.
         alike: dict[bytes, list[int]] = {}

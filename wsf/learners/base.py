@@ -4,12 +4,12 @@ from typing import Any, ClassVar, NamedTuple
 
 from wsf.data.series import Rows, spaced
 from wsf.distribution import Floats
+from wsf.fit_context import FitContext, SplitSettings
 from wsf.fronts.base import AnyFront
 from wsf.parts import Part, S, Settings
-from wsf.training.calibration import CalibrationSettings
-from wsf.training.run import Run, SplitSettings
-from wsf.training.task import Task
-from wsf.training.windows import Windows
+from wsf.splits import TrainValSplit
+from wsf.uncertainty.calibration import CalibrationSettings
+from wsf.windows import Windows
 
 
 class Prediction(NamedTuple):
@@ -36,16 +36,16 @@ class Learner(Part[S]):
         self.device = "cpu"
 
     @property
-    def length(self) -> int:
+    def lookback(self) -> int:
         """Values per window."""
         return 1
 
     @property
-    def memory(self) -> int:
+    def extra_lookback(self) -> int:
         """How many rows before an origin's window are read as well, where the history has them."""
         return 0
 
-    def fit(self, task: Task, run: Run) -> None:
+    def fit(self, splits: TrainValSplit, context: FitContext) -> None:
         """Fill `state`."""
         raise NotImplementedError
 
@@ -53,10 +53,10 @@ class Learner(Part[S]):
         """Forecast from measured rows, each from its own past alone."""
         raise NotImplementedError
 
-    def held_out(self, task: Task, limit: int) -> tuple[Rows, Prediction, Floats]:
+    def held_out(self, splits: TrainValSplit, limit: int) -> tuple[Rows, Prediction, Floats]:
         """Return at most `limit` origins that the fit did not learn from, their forecasts and their targets."""
-        origins = spaced(task.validation.origins, limit)
-        return origins, self.predict(task.windows, origins), task.validation.targets(origins)
+        origins = spaced(splits.validation.origins, limit)
+        return origins, self.predict(splits.windows, origins), splits.validation.targets(origins)
 
 
 AnyLearner = Learner[Any]

@@ -4,11 +4,11 @@ import numpy as np
 
 from wsf.data.series import Rows
 from wsf.distribution import LEVELS
+from wsf.fit_context import FitContext
 from wsf.learners.base import Learner, Prediction
 from wsf.parts import Settings
-from wsf.training.run import Run
-from wsf.training.task import Task
-from wsf.training.windows import Windows
+from wsf.splits import TrainValSplit
+from wsf.windows import Windows
 
 
 class Climatology(Learner[Settings]):
@@ -16,9 +16,9 @@ class Climatology(Learner[Settings]):
 
     own_distribution = True
 
-    def fit(self, task: Task, run: Run) -> None:
-        speed = task.everything.speed
-        self.state = {"mean": np.nanmean(speed, keepdims=True), "quantiles": np.nanquantile(speed, LEVELS)}
+    def fit(self, splits: TrainValSplit, context: FitContext) -> None:
+        target = splits.everything.target
+        self.state = {"mean": np.nanmean(target, keepdims=True), "quantiles": np.nanquantile(target, LEVELS)}
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
         shape = (len(origins), self.horizon)

@@ -11,15 +11,15 @@ from pydantic import Field
 from wsf.data.series import Mask, Rows, ahead, spaced
 from wsf.distribution import NORMAL_QUANTILES, Floats
 from wsf.errors import WsfError
+from wsf.fit_context import FitContext
 from wsf.fronts.base import AnyFront
 from wsf.learners.base import Prediction
 from wsf.learners.lagged import LaggedLearner, LagSettings
-from wsf.parts import State, prefixed, redefault, under
-from wsf.regression.conditioning import condition
-from wsf.regression.ridge import ridge
-from wsf.training.run import Run
-from wsf.training.task import Task
-from wsf.training.windows import Windows
+from wsf.parts import State, prefixed, strip_prefix, with_defaults
+from wsf.solvers.conditioning import condition
+from wsf.solvers.ridge import ridge
+from wsf.splits import TrainValSplit
+from wsf.windows import Windows
 
 MIN_PAIRS = 10
 SEARCH_WINDOWS, SPREAD_ORIGINS, HELD_OUT_ORIGINS = 6, 600, 1000
@@ -53,7 +53,7 @@ class GPR(LaggedLearner[GPRSettings]):
     do not overlap; every lead shares them, and has a spread of its own, measured against the measured speed.
     """
 
-    settings_type = redefault(GPRSettings, selection="pacf")
+    settings_type = with_defaults(GPRSettings, selection="pacf")
     own_distribution = True
 
     def __init__(self, settings: GPRSettings, front: AnyFront, horizon: int) -> None:
@@ -65,18 +65,18 @@ class GPR(LaggedLearner[GPRSettings]):
             )
 
     @property
-    def length(self) -> int:
-        return self.settings.window if self.settings.pairs == "window" else super().length
+    def lookback(self) -> int:
+        return self.settings.window if self.settings.pairs == "window" else super().lookback
 
     @property
-    def memory(self) -> int:
-        return self.settings.window - self.length
+    def extra_lookback(self) -> int:
+        return self.settings.window - self.lookback
 
-    def fit_lagged(self, task: Task, run: Run) -> None:
-        origins, goals = task.train.origins, task.train.goals
-        full = origins[origins >= origins[0] + self.memory]
-        samples = list(self._sets(task.windows, spaced(full if len(full) else origins[-1:], SEARCH_WINDOWS)))
-        for component, values in enumerate(goals.T):
+    def fit_lagged(self, splits: TrainValSplit, context: FitContext) -> None:
+        origins, component_targets = splits.train.origins, splits.train.component_targets
+        full = origins[origins >= origins[0] + self.extra_lookback]
+        samples = list(self._sets(splits.windows, spaced(full if len(full) else origins[-1:], SEARCH_WINDOWS)))
+        for component, values in enumerate(component_targets.T):
             latest, targets = values[origins, None], ahead(values, origins, self.horizon)
             prior = ridge(latest * (self.settings.mean == "reverting"), targets, 1e-6)
             scales = np.array([max(np.ptp(latest), 1e-3), max(np.nanstd(targets[:, :1] - latest * prior[0, 0]), 1e-3)])
@@ -84,18 +84,18 @@ class GPR(LaggedLearner[GPRSettings]):
             own = _Sets(*map(np.concatenate, zip(*(sets for c, _, sets in samples if c == component), strict=True)))
             self.state |= prefixed(str(component), fitted | self._hyperparameters(fitted, own))
         # Forecasts from a moving window are out of sample wherever they are made, so all seasons can inform the spread.
-        origins = spaced(task.everything.origins, SPREAD_ORIGINS)
-        mean, deviation = self._moments(task.windows, origins, refit=False)
-        squares = ((task.everything.targets(origins) - mean) / deviation) ** 2
+        origins = spaced(splits.everything.origins, SPREAD_ORIGINS)
+        mean, deviation = self._moments(splits.windows, origins, refit=False)
+        squares = ((splits.everything.targets(origins) - mean) / deviation) ** 2
         self.state["spread"] = np.sqrt(np.nanmean(squares, axis=0))
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
         return self._normal(*self._moments(windows, origins, self.settings.refit))
 
-    def held_out(self, task: Task, limit: int) -> tuple[Rows, Prediction, Floats]:
-        origins = spaced(task.validation.origins, min(limit, HELD_OUT_ORIGINS))
-        prediction = self._normal(*self._moments(task.windows, origins, refit=False))
-        return origins, prediction, task.validation.targets(origins)
+    def held_out(self, splits: TrainValSplit, limit: int) -> tuple[Rows, Prediction, Floats]:
+        origins = spaced(splits.validation.origins, min(limit, HELD_OUT_ORIGINS))
+        prediction = self._normal(*self._moments(splits.windows, origins, refit=False))
+        return origins, prediction, splits.validation.targets(origins)
 
     def _normal(self, mean: Floats, deviation: Floats) -> Prediction:
         return Prediction(mean, mean[..., None] + (deviation * self.state["spread"])[..., None] * NORMAL_QUANTILES)
@@ -104,7 +104,7 @@ class GPR(LaggedLearner[GPRSettings]):
         """Return the mean `(origin, lead)`, and the deviation `(origin, 1)` one step ahead."""
         mean, variance = np.zeros((len(origins), self.horizon)), np.zeros((len(origins), 1))
         for component, place, sets in self._sets(windows, origins, 1 if refit else None):
-            fitted = under(str(component), self.state)
+            fitted = strip_prefix(str(component), self.state)
             if refit:
                 fitted |= self._hyperparameters(fitted, sets)
             (slope, intercept), (span, unit), (signal, noise) = fitted["prior"], fitted["scales"], fitted["variances"]
@@ -119,7 +119,7 @@ class GPR(LaggedLearner[GPRSettings]):
         return mean, np.sqrt(variance)
 
     def _hyperparameters(self, fitted: State, sets: _Sets) -> State:
-        from wsf.regression.gaussian_process import Hyperparameters, fit_hyperparameters
+        from wsf.solvers.gaussian_process import Hyperparameters, fit_hyperparameters
 
         (slope, intercept), (span, unit) = fitted["prior"][:, 0], fitted["scales"]
         missed = (sets.targets[..., 0] - sets.latest * slope - intercept) / unit
@@ -143,23 +143,27 @@ class GPR(LaggedLearner[GPRSettings]):
                 yield from ((c, place, sets) for c, sets in enumerate(self._window_sets(windows, origins[place])))
             return
         # Neighbouring origins share most rows, so each row is decomposed once.
-        back = np.arange(-self.memory, 1)
+        back = np.arange(-self.extra_lookback, 1)
         rows = np.unique(origins[:, None] + back)
-        known = self._measured(windows, rows) & (rows >= windows.reach - 1) | np.isin(rows, origins)
+        known = self._measured(windows, rows) & (rows >= windows.raw_lookback - 1) | np.isin(rows, origins)
         inputs = np.zeros((len(rows), len(self.front.components), len(self.lags)))
-        goals = np.full(inputs.shape[:2], np.nan)
+        component_targets = np.full(inputs.shape[:2], np.nan)
         found = windows.at(rows[known])
         inputs[known] = self.lagged(found)
-        goals[known] = found[..., -1] if self.front.splits else windows.series.speed[rows[known], None]
+        component_targets[known] = found[..., -1] if self.front.splits else windows.series.target[rows[known], None]
         for place in places:
             own = np.searchsorted(rows, origins[place])[:, None] + back
-            for c in range(goals.shape[1]):
-                yield c, place, _Sets(inputs[own, c], goals[own, c], self._futures(goals[own, c]))
+            for c in range(component_targets.shape[1]):
+                yield (
+                    c,
+                    place,
+                    _Sets(inputs[own, c], component_targets[own, c], self._futures(component_targets[own, c])),
+                )
 
     def _window_sets(self, windows: Windows, origins: Rows) -> Iterator[_Sets]:
         """The window's inner values have seen later ones, up to the origin. That is causal, but unlike the origin's."""
         span = self.candidates[-1]
-        measured = self._measured(windows, origins[:, None] + np.arange(span - self.length, 1))
+        measured = self._measured(windows, origins[:, None] + np.arange(span - self.lookback, 1))
         for values in windows.at(origins).transpose(1, 0, 2):
             latest = np.where(measured, values[:, span - 1 :], np.nan)
             yield _Sets(self.lagged(sliding_window_view(values, span, axis=1)), latest, self._futures(latest))
@@ -170,4 +174,4 @@ class GPR(LaggedLearner[GPRSettings]):
         return sliding_window_view(padded, self.horizon, axis=1)
 
     def _measured(self, windows: Windows, rows: Rows) -> Mask:
-        return np.asarray((rows >= 0) & np.isfinite(windows.series.speed[np.maximum(rows, 0)]))
+        return np.asarray((rows >= 0) & np.isfinite(windows.series.target[np.maximum(rows, 0)]))

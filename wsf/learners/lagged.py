@@ -9,12 +9,12 @@ from pydantic import Field
 from wsf.data.series import Rows, spaced
 from wsf.distribution import Floats
 from wsf.errors import WsfError
+from wsf.fit_context import FitContext
 from wsf.learners.base import Learner
 from wsf.parts import Settings
-from wsf.selection import genetic
-from wsf.selection.pacf import significant_lags
-from wsf.training.run import Run
-from wsf.training.task import Period, Task
+from wsf.solvers import genetic
+from wsf.solvers.pacf import significant_lags
+from wsf.splits import Split, TrainValSplit
 
 log = logging.getLogger(__name__)
 
@@ -48,17 +48,17 @@ class LaggedLearner(Learner[L]):
         return [int(lag) for lag in self.state["lags"]]
 
     @property
-    def length(self) -> int:
+    def lookback(self) -> int:
         return self.candidates[-1]
 
-    def fit(self, task: Task, run: Run) -> None:
-        self.state = {"lags": np.array(self._select(task.train, run))}
-        run.record["lags"] = self.lags
+    def fit(self, splits: TrainValSplit, context: FitContext) -> None:
+        self.state = {"lags": np.array(self._select(splits.train, context))}
+        context.record["lags"] = self.lags
         if self.settings.selection != "none":
-            log.info("%s: chose the lags %s", run.label, ", ".join(map(str, self.lags)))
-        self.fit_lagged(task, run)
+            log.info("%s: chose the lags %s", context.label, ", ".join(map(str, self.lags)))
+        self.fit_lagged(splits, context)
 
-    def fit_lagged(self, task: Task, run: Run) -> None:
+    def fit_lagged(self, splits: TrainValSplit, context: FitContext) -> None:
         """Add to `state`, once the lags are chosen."""
         raise NotImplementedError
 
@@ -66,22 +66,22 @@ class LaggedLearner(Learner[L]):
         """Pick the chosen lags, latest first, from the last axis."""
         return np.asarray(windows[..., -self.state["lags"]])
 
-    def _select(self, period: Period, run: Run) -> list[int]:
+    def _select(self, split: Split, context: FitContext) -> list[int]:
         """Lags are chosen on the measured speed of the training rows, whatever the front."""
         candidates, method = self.candidates, self.settings.selection
         if method == "none":
             return candidates
         if method == "pacf":
-            chosen = significant_lags(period.speed, candidates[-1])
+            chosen = significant_lags(split.target, candidates[-1])
             return [lag for lag in candidates if lag in chosen] or candidates[:1]
-        spans = period.speed[period.origins[:, None] + 1 - np.array([0, *candidates])]
+        spans = split.target[split.origins[:, None] + 1 - np.array([0, *candidates])]
         rows: Rows = spaced(np.flatnonzero(np.isfinite(spans).all(axis=1)), genetic.MAX_ROWS)
         if len(rows) < 20:
             raise WsfError("The genetic search finds too few windows without a gap. Set learner.selection to none.")
         fitness: Literal["svr", "gpr"] = "svr" if method == "genetic-svr" else "gpr"
-        best = genetic.best_lag_sets(spans[rows, 1:], spans[rows, 0], fitness, run.seed)
+        best = genetic.best_lag_sets(spans[rows, 1:], spans[rows, 0], fitness, context.seed)
         sets = [[candidates[column] for column in columns] for columns, _ in best]
-        run.record["lag_sets"] = [{"lags": lags, "rmse": rmse} for lags, (_, rmse) in zip(sets, best, strict=True)]
+        context.record["lag_sets"] = [{"lags": lags, "rmse": rmse} for lags, (_, rmse) in zip(sets, best, strict=True)]
         for lags, (_, rmse) in zip(sets, best, strict=True):
-            log.info("%s: lags %s have an RMSE of %.3f m/s", run.label, ", ".join(map(str, lags)), rmse)
+            log.info("%s: lags %s have an RMSE of %.3f m/s", context.label, ", ".join(map(str, lags)), rmse)
         return sets[0]

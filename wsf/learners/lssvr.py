@@ -5,15 +5,15 @@ from pydantic import Field
 
 from wsf.data.series import spaced
 from wsf.distribution import Floats
+from wsf.fit_context import FitContext
 from wsf.learners.base import Prediction
 from wsf.learners.lagged import LagSettings
-from wsf.learners.tabular import Table, TabularLearner
+from wsf.learners.tabular import LagExamples, TabularLearner
 from wsf.parts import State
-from wsf.regression.annealing import coupled_annealing
-from wsf.regression.leads import some_leads, to_all_leads
-from wsf.regression.radial import Expansion, kernel, least_squares_svr, whitening
-from wsf.regression.ridge import ridge, with_intercept
-from wsf.training.run import Run
+from wsf.solvers.annealing import coupled_annealing
+from wsf.solvers.leads import some_leads, to_all_leads
+from wsf.solvers.radial import Expansion, kernel, least_squares_svr, whitening
+from wsf.solvers.ridge import ridge, with_intercept
 
 # Gamma's range is for one lag, and is divided by their number.
 C_RANGE, GAMMA_RANGE = (1e-3, 1e3), (1e-3, 10.0)
@@ -33,26 +33,26 @@ class LSSVR(TabularLearner[LSSVRSettings]):
 
     settings_type = LSSVRSettings
 
-    def fit_table(self, table: Table, run: Run) -> State:
-        c, gamma = self._parameters(table, run.seed)
-        run.record.setdefault("tuned", []).append({"c": c, "gamma": gamma})
-        rows = spaced(np.arange(len(table.inputs)), self.settings.max_rows)
-        centres = table.inputs[spaced(rows, self.settings.centres)]
-        targets = table.changes[rows[:, None], some_leads(self.horizon)]
-        return least_squares_svr(table.inputs[rows], targets, centres, gamma, c)._asdict()
+    def fit_table(self, examples: LagExamples, context: FitContext) -> State:
+        c, gamma = self._parameters(examples, context.seed)
+        context.record.setdefault("tuned", []).append({"c": c, "gamma": gamma})
+        rows = spaced(np.arange(len(examples.inputs)), self.settings.max_rows)
+        centres = examples.inputs[spaced(rows, self.settings.centres)]
+        targets = examples.changes[rows[:, None], some_leads(self.horizon)]
+        return least_squares_svr(examples.inputs[rows], targets, centres, gamma, c)._asdict()
 
     def predict_table(self, fitted: State, inputs: Floats) -> Prediction:
         changes = Expansion(fitted["centres"], fitted["gamma"], fitted["weights"])(inputs)
         return Prediction(to_all_leads(changes, self.horizon))
 
-    def _parameters(self, table: Table, seed: int) -> tuple[float, float]:
+    def _parameters(self, examples: LagExamples, seed: int) -> tuple[float, float]:
         """Return c and gamma: as set, or annealed on a log scale against the error in held-out blocks of time."""
         settings = self.settings
         if settings.c and settings.gamma:
             return settings.c, settings.gamma
-        rows = spaced(np.arange(len(table.inputs)), min(SEARCH_ROWS, settings.max_rows))
-        inputs, targets = table.inputs[rows], table.changes[rows[:, None], some_leads(self.horizon, SEARCH_LEADS)]
-        centres = table.inputs[spaced(rows, min(SEARCH_CENTRES, settings.centres))]
+        rows = spaced(np.arange(len(examples.inputs)), min(SEARCH_ROWS, settings.max_rows))
+        inputs, targets = examples.inputs[rows], examples.changes[rows[:, None], some_leads(self.horizon, SEARCH_LEADS)]
+        centres = examples.inputs[spaced(rows, min(SEARCH_CENTRES, settings.centres))]
         folds = np.arange(len(rows)) * FOLDS // len(rows)
 
         def parameters(point: Floats) -> tuple[float, float]:

@@ -12,20 +12,20 @@ from torch import Tensor, nn
 
 from wsf.data.series import Rows, spaced
 from wsf.distribution import Floats
+from wsf.fit_context import FitContext, TrainingSettings
 from wsf.learners.base import Prediction
 from wsf.learners.lagged import LaggedLearner, LagSettings
 from wsf.nn.forecast_network import Body, ForecastNetwork, Output
 from wsf.nn.scaling import Scaling
-from wsf.parts import State, prefixed, under
-from wsf.training.run import Run, TrainingSettings
-from wsf.training.task import Task
-from wsf.training.windows import Windows
+from wsf.parts import State, prefixed, strip_prefix
+from wsf.splits import TrainValSplit
+from wsf.windows import Windows
 
 if TYPE_CHECKING:
     from pytorch_lightning import Callback
 
     from wsf.training.datamodule import WindDataModule
-    from wsf.training.point_trainee import PointTrainee
+    from wsf.training.point_module import PointModule
 
 SAMPLE_WINDOWS = 8192
 
@@ -56,7 +56,7 @@ class NetworkLearner(LaggedLearner[N]):
         """Return a body with fresh weights."""
         raise NotImplementedError
 
-    def callbacks(self, run: Run) -> list["Callback"]:
+    def callbacks(self, context: FitContext) -> list["Callback"]:
         """Return what this learner adds to training."""
         return []
 
@@ -64,7 +64,7 @@ class NetworkLearner(LaggedLearner[N]):
         """Return the DataModule's `steps` and `stride`, if not 1."""
         return {}
 
-    def finish(self, network: ForecastNetwork, task: Task, run: Run) -> None:
+    def finish(self, network: ForecastNetwork, splits: TrainValSplit, context: FitContext) -> None:
         """Complete the network after back-propagation."""
 
     @cached_property
@@ -72,61 +72,64 @@ class NetworkLearner(LaggedLearner[N]):
         """The fitted network."""
         with seeded(0):
             network = self._fresh_network()
-        return restored(network, under("network", self.state), self.device)
+        return restored(network, strip_prefix("network", self.state), self.device)
 
-    def fit_lagged(self, task: Task, run: Run) -> None:
+    def fit_lagged(self, splits: TrainValSplit, context: FitContext) -> None:
         from wsf.training.loop import train
 
-        with seeded(run.seed):
-            module, data = self.prepare(task, run)
-            train(module, data, run, self.callbacks(run))
-            self.finish(module.network, task, run)
+        with seeded(context.seed):
+            module, data = self.prepare(splits, context)
+            train(module, data, context, self.callbacks(context))
+            self.finish(module.network, splits, context)
         self.state |= prefixed("network", weights_of(module.network))
-        run.record["parameters"] = sum(weight.numel() for weight in module.network.parameters())
+        context.record["parameters"] = sum(weight.numel() for weight in module.network.parameters())
 
-    def prepare(self, task: Task, run: Run) -> tuple["PointTrainee", "WindDataModule"]:
+    def prepare(self, splits: TrainValSplit, context: FitContext) -> tuple["PointModule", "WindDataModule"]:
         """Return the untrained module and its data."""
         from wsf.training.datamodule import WindDataModule
-        from wsf.training.point_trainee import PointTrainee
+        from wsf.training.point_module import PointModule
 
-        assert isinstance(run.settings, TrainingSettings)
+        assert isinstance(context.settings, TrainingSettings)
         per_component = self.settings.targets == "component"
         options: dict[str, Any] = {"scaling": self.settings.scaling, "per_component": per_component, **self.sampling()}
-        data = WindDataModule._for_task(
-            task, run.settings.batch_size, run.seed, epoch_size=run.settings.epoch_size, **options
+        data = WindDataModule._for_splits(
+            splits, context.settings.batch_size, context.seed, epoch_size=context.settings.epoch_size, **options
         )
         network = self._fresh_network()
         network.scaler.load_state_dict(data.scaler.state_dict())
-        overall = self._persistence_rmse(task.train.speed[:, None])
-        yardstick = self._persistence_rmse(task.train.goals) if per_component else overall
-        network.spread.copy_(yardstick if per_component else overall / len(self.front.components) ** 0.5)
-        sample = self._sample(network, task)
+        overall = self._persistence_rmse(splits.train.target[:, None])
+        baseline_rmse = self._persistence_rmse(splits.train.component_targets) if per_component else overall
+        network.spread.copy_(baseline_rmse if per_component else overall / len(self.front.components) ** 0.5)
+        sample = self._sample(network, splits)
         network.body.initialise(sample)
-        return PointTrainee(network, run.settings, run.seed, (yardstick, overall[0, 0]), sample), data
+        return PointModule(network, context.settings, context.seed, (baseline_rmse, overall[0, 0]), sample), data
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
         inputs = torch.as_tensor(windows.at(origins), dtype=torch.float32, device=self.device)
-        latest = torch.as_tensor(windows.series.speed[origins, None, None], dtype=torch.float32, device=self.device)
+        latest = torch.as_tensor(windows.series.target[origins, None, None], dtype=torch.float32, device=self.device)
         with torch.no_grad():
-            mean = self.network(inputs, torch.from_numpy(windows.routes(origins)).to(self.device), latest)
+            mean = self.network(inputs, torch.from_numpy(windows.class_ids(origins)).to(self.device), latest)
         return Prediction(mean[:, 0, 0].double().cpu().numpy())
 
     def _fresh_network(self) -> ForecastNetwork:
         front = self.front
         return ForecastNetwork(self.body(), len(front.components), front.classes, self.horizon, self.settings.output)
 
-    def _persistence_rmse(self, goals: Floats) -> Tensor:
+    def _persistence_rmse(self, component_targets: Floats) -> Tensor:
         """Return `(goal, 1, lead)` from `(row, goal)`."""
-        squares = [np.nanmean((goals[lead:] - goals[:-lead]) ** 2, axis=0) for lead in range(1, self.horizon + 1)]
+        squares = [
+            np.nanmean((component_targets[lead:] - component_targets[:-lead]) ** 2, axis=0)
+            for lead in range(1, self.horizon + 1)
+        ]
         return torch.tensor(np.stack(squares, axis=-1)[:, None], dtype=torch.float32).sqrt().clamp_min(1e-3)
 
-    def _sample(self, network: ForecastNetwork, task: Task) -> Tensor:
-        """Return scaled training windows `(group, window, length)`; a class gets its own, repeated if it is small."""
-        origins = task.train.origins
-        routes = task.windows.routes(origins)
-        chosen = [spaced(origins[routes == route], SAMPLE_WINDOWS) for route in range(self.front.classes)]
+    def _sample(self, network: ForecastNetwork, splits: TrainValSplit) -> Tensor:
+        """Return scaled training windows `(group, window, lookback)`; a class gets its own, repeated if it is small."""
+        origins = splits.train.origins
+        class_ids = splits.windows.class_ids(origins)
+        chosen = [spaced(origins[class_ids == class_id], SAMPLE_WINDOWS) for class_id in range(self.front.classes)]
         size = max(map(len, chosen))
-        windows = [torch.tensor(task.windows.at(np.resize(rows, size)), dtype=torch.float32) for rows in chosen]
+        windows = [torch.tensor(splits.windows.at(np.resize(rows, size)), dtype=torch.float32) for rows in chosen]
         return torch.cat([network.scaler(own).transpose(0, 1) for own in windows])
 
 

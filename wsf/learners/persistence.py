@@ -4,11 +4,11 @@ import numpy as np
 
 from wsf.data.series import Rows
 from wsf.distribution import LEVELS
+from wsf.fit_context import FitContext
 from wsf.learners.base import Learner, Prediction
 from wsf.parts import Settings
-from wsf.training.run import Run
-from wsf.training.task import Task
-from wsf.training.windows import Windows
+from wsf.splits import TrainValSplit
+from wsf.windows import Windows
 
 
 class Persistence(Learner[Settings]):
@@ -16,11 +16,11 @@ class Persistence(Learner[Settings]):
 
     own_distribution = True
 
-    def fit(self, task: Task, run: Run) -> None:
-        speed = task.everything.speed
-        changes = [speed[lead:] - speed[:-lead] for lead in range(1, self.horizon + 1)]
+    def fit(self, splits: TrainValSplit, context: FitContext) -> None:
+        target = splits.everything.target
+        changes = [target[lead:] - target[:-lead] for lead in range(1, self.horizon + 1)]
         self.state = {"changes": np.stack([np.nanquantile(change, LEVELS) for change in changes])}
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
-        mean = np.repeat(windows.series.speed[origins, None], self.horizon, axis=1)
+        mean = np.repeat(windows.series.target[origins, None], self.horizon, axis=1)
         return Prediction(mean, mean[..., None] + self.state["changes"])

@@ -6,14 +6,14 @@ from pydantic import Field
 from wsf.data.series import spaced
 from wsf.distribution import LEVELS, Floats
 from wsf.errors import WsfError
+from wsf.fit_context import FitContext
 from wsf.learners.base import Prediction
 from wsf.learners.lagged import LagSettings
-from wsf.learners.tabular import Table, TabularLearner
+from wsf.learners.tabular import LagExamples, TabularLearner
 from wsf.parts import State
-from wsf.regression.leads import some_leads, to_all_leads
-from wsf.regression.quantile import quantile_regression
-from wsf.regression.ridge import with_intercept
-from wsf.training.run import Run
+from wsf.solvers.leads import some_leads, to_all_leads
+from wsf.solvers.quantile import quantile_regression
+from wsf.solvers.ridge import with_intercept
 
 # Components' quantiles do not add up, so only their means are used, and those take fewer levels.
 COMPONENT_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
@@ -35,15 +35,15 @@ class QR(TabularLearner[QRSettings]):
     def levels(self) -> Floats:
         return COMPONENT_LEVELS if self.front.splits else LEVELS
 
-    def fit_table(self, table: Table, run: Run) -> State:
+    def fit_table(self, examples: LagExamples, context: FitContext) -> State:
         if len(self.lags) > MAX_LAGS:
             raise WsfError(
                 f"Quantile regression takes at most {MAX_LAGS} lags, and has {len(self.lags)}. "
                 "Lower learner.lags, or list the ones that matter, such as [1,2,3,144]."
             )
-        design, leads = with_intercept(table.inputs), some_leads(self.horizon)
+        design, leads = with_intercept(examples.inputs), some_leads(self.horizon)
         coefficients = np.zeros((design.shape[1], len(self.levels), len(leads)))
-        for column, target in enumerate(table.changes[:, leads].T):
+        for column, target in enumerate(examples.changes[:, leads].T):
             rows = spaced(np.flatnonzero(np.isfinite(target)), self.settings.max_rows // self.front.classes)
             if len(rows):
                 coefficients[..., column] = quantile_regression(design[rows], target[rows], self.levels)

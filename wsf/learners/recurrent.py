@@ -3,11 +3,11 @@
 from pydantic import Field
 from torch import nn
 
+from wsf.fit_context import TrainingSettings
 from wsf.learners.network import NetworkLearner, NetworkSettings, Units
 from wsf.nn.recurrent import RecurrentBody
 from wsf.nn.swlstm import SWLSTM
-from wsf.parts import redefault
-from wsf.training.run import TrainingSettings
+from wsf.parts import with_defaults
 
 
 class RecurrentSettings(NetworkSettings):
@@ -24,11 +24,11 @@ class Recurrent(NetworkLearner[RecurrentSettings]):
     """
 
     settings_type = RecurrentSettings
-    training_type = redefault(TrainingSettings, batch_size=128, learning_rate=0.01, weight_decay=0.2)
+    training_type = with_defaults(TrainingSettings, batch_size=128, learning_rate=0.01, weight_decay=0.2)
 
     @property
-    def length(self) -> int:
-        return super().length + self.settings.sequence - 1
+    def lookback(self) -> int:
+        return super().lookback + self.settings.sequence - 1
 
     def cell(self, inputs: int, hidden: int, layers: int) -> nn.Module:
         raise NotImplementedError
@@ -63,7 +63,7 @@ class GRU(Recurrent):
 
 
 class Elman(Recurrent):
-    settings_type = redefault(RecurrentSettings, hidden=14, sequence=16)
+    settings_type = with_defaults(RecurrentSettings, hidden=14, sequence=16)
 
     def cell(self, inputs: int, hidden: int, layers: int) -> nn.Module:
         return nn.RNN(inputs, hidden, layers)

@@ -8,15 +8,15 @@ from pydantic import Field
 
 from wsf.data.series import ahead, spaced
 from wsf.distribution import Floats
+from wsf.fit_context import FitContext
 from wsf.learners.network import Units
 from wsf.learners.stacked import AutoencoderSettings, StackedAutoencoders
 from wsf.nn.elm import ELMEnsemble
 from wsf.nn.forecast_network import ForecastNetwork
 from wsf.nn.stack import StackedBody
-from wsf.parts import redefault
-from wsf.regression.elm import bootstrap_ensemble
-from wsf.training.run import Run
-from wsf.training.task import Task
+from wsf.parts import with_defaults
+from wsf.solvers.elm import bootstrap_ensemble
+from wsf.splits import TrainValSplit
 
 MAX_ROWS = 50_000
 
@@ -34,45 +34,50 @@ class SDAEELMSettings(AutoencoderSettings):
 class SDAEELM(StackedAutoencoders[SDAEELMSettings]):
     """With `training.max_epochs` 0 the ELMs are the whole fine-tuning, as in the paper."""
 
-    settings_type = redefault(SDAEELMSettings, hidden=[8, 6, 4])
+    settings_type = with_defaults(SDAEELMSettings, hidden=[8, 6, 4])
 
     def head(self, groups: int, inputs: int) -> ELMEnsemble:
         return ELMEnsemble(groups, inputs, self.settings.members * self.settings.elm_hidden, self.horizon)
 
     @torch.no_grad()
-    def finish(self, network: ForecastNetwork, task: Task, run: Run) -> None:
-        settings, random = self.settings, np.random.default_rng(run.seed)
+    def finish(self, network: ForecastNetwork, splits: TrainValSplit, context: FitContext) -> None:
+        settings, random = self.settings, np.random.default_rng(context.seed)
         assert isinstance(network.body, StackedBody)
         branch = network.body.branches["main"]
         assert isinstance(branch.head, ELMEnsemble)
-        routes = task.windows.routes(task.train.origins)
-        run.record["members"] = []
+        class_ids = splits.windows.class_ids(splits.train.origins)
+        context.record["members"] = []
         for group in range(self.groups):
-            route, component = divmod(group, len(self.front.components))
-            origins = spaced(task.train.origins[routes == route], MAX_ROWS)
-            windows = torch.tensor(task.windows.at(origins), dtype=torch.float32)
+            class_id, component = divmod(group, len(self.front.components))
+            origins = spaced(splits.train.origins[class_ids == class_id], MAX_ROWS)
+            windows = torch.tensor(splits.windows.at(origins), dtype=torch.float32)
             code = branch.stack(branch.select(network.grouped(windows)))[group].double().numpy()
-            targets = self._targets(network, task, origins, windows, component)
+            targets = self._targets(network, splits, origins, windows, component)
             members = bootstrap_ensemble(
                 code, targets, settings.members, settings.elm_hidden, settings.penalty, settings.threshold, random
             )
             hidden, readout, _ = (torch.tensor(np.stack(parts)) for parts in zip(*members, strict=True))
             branch.head.set_members(group, hidden, readout)
-            run.record["members"].append(len(members))
+            context.record["members"].append(len(members))
 
     def _targets(
-        self, network: ForecastNetwork, task: Task, origins: np.ndarray, windows: torch.Tensor, component: int
+        self,
+        network: ForecastNetwork,
+        splits: TrainValSplit,
+        origins: np.ndarray,
+        windows: torch.Tensor,
+        component: int,
     ) -> Floats:
         """Return what one ensemble should give `(origin, lead)`, in the units of the body's output.
 
         With joint targets, that is what the other components' present forecasts leave of the speed.
         """
-        goals = task.train.goals[:, component]
-        wanted, latest = ahead(goals, origins, self.horizon), goals[origins, None]
+        component_targets = splits.train.component_targets[:, component]
+        wanted, latest = ahead(component_targets, origins, self.horizon), component_targets[origins, None]
         if self.front.splits and self.settings.targets == "joint":
-            apart = torch.tensor(task.train.goals[origins, :, None], dtype=torch.float32)
+            apart = torch.tensor(splits.train.component_targets[origins, :, None], dtype=torch.float32)
             parts = network(windows, torch.zeros(len(origins), dtype=torch.long), apart)[:, :, 0].double().numpy()
-            wanted = task.train.targets(origins) - np.delete(parts, component, axis=1).sum(axis=1)
+            wanted = splits.train.targets(origins) - np.delete(parts, component, axis=1).sum(axis=1)
         if self.settings.output == "change":
             return np.asarray((wanted - latest) / network.spread[component].numpy())
         return (wanted - network.scaler.centre[component].item()) / network.scaler.scale[component].item()

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 from pydantic import Field, model_validator
 from torch import nn
 
+from wsf.fit_context import FitContext
 from wsf.learners.lagged import Lag
 from wsf.learners.network import NetworkLearner, NetworkSettings, Units
 from wsf.nn.grouped import GroupedLinear
 from wsf.nn.stack import RBM, Autoencoder, Branch, SigmoidLayer, Stack, StackedBody
-from wsf.parts import redefault
-from wsf.training.run import Run
+from wsf.parts import with_defaults
 
 if TYPE_CHECKING:
     from pytorch_lightning import Callback
@@ -73,13 +73,15 @@ class Stacked(NetworkLearner[K]):
 
 
 class Pretrained(Stacked[P]):
-    def callbacks(self, run: Run) -> list["Callback"]:
+    def callbacks(self, context: FitContext) -> list["Callback"]:
         from wsf.training.pretraining import GreedyPretraining
 
         s = self.settings
         if not s.pretrain_epochs:
             return []
-        return [GreedyPretraining(s.pretrain_epochs, s.pretrain_rate, optimizer=s.pretrain_optimizer, seed=run.seed)]
+        return [
+            GreedyPretraining(s.pretrain_epochs, s.pretrain_rate, optimizer=s.pretrain_optimizer, seed=context.seed)
+        ]
 
 
 class StackedRBMs(Pretrained[R]):
@@ -99,11 +101,11 @@ class BPNN(Stacked[StackSettings]):
 class DBN(StackedRBMs[DBNSettings]):
     """Wang et al. (2016): 9-50-20 for the slowest component, and a deeper network for each of the others."""
 
-    settings_type = redefault(DBNSettings, lags=9, hidden=[50, 20])
+    settings_type = with_defaults(DBNSettings, lags=9, hidden=[50, 20])
 
     @property
-    def length(self) -> int:
-        return max(super().length, self.settings.detail_lags if self.front.splits else 0)
+    def lookback(self) -> int:
+        return max(super().lookback, self.settings.detail_lags if self.front.splits else 0)
 
     def body(self) -> StackedBody:
         if not self.front.splits:
@@ -118,12 +120,12 @@ class DBN(StackedRBMs[DBNSettings]):
 class DBM(StackedRBMs[RBMSettings]):
     """What Santhosh et al. (2019) call a deep Boltzmann machine: stacked RBMs, fine-tuned."""
 
-    settings_type = redefault(RBMSettings, hidden=[50, 50, 10])
+    settings_type = with_defaults(RBMSettings, hidden=[50, 50, 10])
 
 
 class SAE(StackedAutoencoders[AutoencoderSettings]):
-    settings_type = redefault(AutoencoderSettings, hidden=[50, 50, 10], noise=0.0)
+    settings_type = with_defaults(AutoencoderSettings, hidden=[50, 50, 10], noise=0.0)
 
 
 class DAE(StackedAutoencoders[AutoencoderSettings]):
-    settings_type = redefault(AutoencoderSettings, hidden=[50])
+    settings_type = with_defaults(AutoencoderSettings, hidden=[50])

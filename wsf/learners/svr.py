@@ -9,13 +9,13 @@ from pydantic import Field
 
 from wsf.data.series import Rows, spaced
 from wsf.distribution import Floats
+from wsf.fit_context import FitContext
 from wsf.learners.base import Prediction
 from wsf.learners.lagged import LagSettings
-from wsf.learners.tabular import Table, TabularLearner
+from wsf.learners.tabular import LagExamples, TabularLearner
 from wsf.parts import State
-from wsf.regression.leads import some_leads, to_all_leads
-from wsf.regression.radial import Expansion
-from wsf.training.run import Run
+from wsf.solvers.leads import some_leads, to_all_leads
+from wsf.solvers.radial import Expansion
 
 log = logging.getLogger(__name__)
 
@@ -38,19 +38,19 @@ class SVR(TabularLearner[SVRSettings]):
 
     settings_type = SVRSettings
 
-    def fit_table(self, table: Table, run: Run) -> State:
-        c, gamma = self._parameters(table)
-        run.record.setdefault("tuned", []).append({"c": c, "gamma": gamma})
-        rows = spaced(np.arange(len(table.inputs)), self.settings.max_rows)
-        return self._solve(table, rows, some_leads(self.horizon), c, gamma)._asdict()
+    def fit_table(self, examples: LagExamples, context: FitContext) -> State:
+        c, gamma = self._parameters(examples)
+        context.record.setdefault("tuned", []).append({"c": c, "gamma": gamma})
+        rows = spaced(np.arange(len(examples.inputs)), self.settings.max_rows)
+        return self._solve(examples, rows, some_leads(self.horizon), c, gamma)._asdict()
 
     def predict_table(self, fitted: State, inputs: Floats) -> Prediction:
         changes = Expansion(fitted["centres"], fitted["gamma"], fitted["weights"])(inputs)
         return Prediction(to_all_leads(changes, self.horizon))
 
-    def _parameters(self, table: Table) -> tuple[float, float]:
+    def _parameters(self, examples: LagExamples) -> tuple[float, float]:
         """Return c and gamma: as set, or the pair on the grid that best forecasts the table's last quarter."""
-        settings, (size, lags) = self.settings, table.inputs.shape
+        settings, (size, lags) = self.settings, examples.inputs.shape
         gammas = [settings.gamma] if settings.gamma else [gamma / lags for gamma in GAMMA_GRID]
         pairs = list(product([settings.c] if settings.c else C_GRID, gammas))
         early, late = np.split(np.arange(size), [size * 3 // 4])
@@ -58,19 +58,19 @@ class SVR(TabularLearner[SVRSettings]):
         leads = some_leads(self.horizon, SEARCH_LEADS)
 
         def cost(pair: tuple[float, float]) -> float:
-            forecast = self._solve(table, early, leads, *pair)(table.inputs[late])
-            return float(np.nansum((forecast - table.changes[late[:, None], leads]) ** 2))
+            forecast = self._solve(examples, early, leads, *pair)(examples.inputs[late])
+            return float(np.nansum((forecast - examples.changes[late[:, None], leads]) ** 2))
 
         return min(pairs, key=cost) if len(pairs) > 1 else pairs[0]
 
-    def _solve(self, table: Table, rows: Rows, leads: Rows, c: float, gamma: float) -> Expansion:
+    def _solve(self, examples: LagExamples, rows: Rows, leads: Rows, c: float, gamma: float) -> Expansion:
         from sklearn import svm
         from sklearn.exceptions import ConvergenceWarning
 
-        inputs, weights = table.inputs[rows], np.zeros((len(rows) + 1, len(leads)))
+        inputs, weights = examples.inputs[rows], np.zeros((len(rows) + 1, len(leads)))
         machine = svm.SVR(C=c, gamma=gamma, epsilon=self.settings.epsilon, max_iter=ITERATIONS_PER_ROW * len(rows))
         unfinished = False
-        for column, target in enumerate(table.changes[rows[:, None], leads].T):
+        for column, target in enumerate(examples.changes[rows[:, None], leads].T):
             known = np.flatnonzero(np.isfinite(target))
             if len(known):
                 with warnings.catch_warnings():

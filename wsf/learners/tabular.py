@@ -7,18 +7,18 @@ import numpy as np
 
 from wsf.data.series import Mask, Rows, ahead, spaced
 from wsf.distribution import Floats
+from wsf.fit_context import FitContext
 from wsf.learners.base import Prediction
 from wsf.learners.lagged import L, LaggedLearner
-from wsf.parts import State, prefixed, under
-from wsf.training.run import Run
-from wsf.training.task import Task
-from wsf.training.windows import Windows
+from wsf.parts import State, prefixed, strip_prefix
+from wsf.splits import TrainValSplit
+from wsf.windows import Windows
 
 MAX_ROWS = 200_000
 
 
 @dataclass(frozen=True)
-class Table:
+class LagExamples:
     """One component's or class's examples, in time order.
 
     `inputs` `(row, lag)` are standardised. `changes` `(row, lead)` are from the latest value, in units of their own
@@ -32,35 +32,38 @@ class Table:
 class TabularLearner(LaggedLearner[L]):
     """Fits each component of a splitting front to its own future, and each class to its own windows."""
 
-    def fit_table(self, table: Table, run: Run) -> State:
+    def fit_table(self, examples: LagExamples, context: FitContext) -> State:
         """Return the fitted arrays of one table."""
         raise NotImplementedError
 
     def predict_table(self, fitted: State, inputs: Floats) -> Prediction:
-        """Return changes in the units of `Table.changes`."""
+        """Return changes in the units of `LagExamples.changes`."""
         raise NotImplementedError
 
-    def fit_lagged(self, task: Task, run: Run) -> None:
-        windows, origins = task.windows, spaced(task.train.origins, MAX_ROWS)
+    def fit_lagged(self, splits: TrainValSplit, context: FitContext) -> None:
+        windows, origins = splits.windows, spaced(splits.train.origins, MAX_ROWS)
         if not windows.sliced:
             windows.keep_all()
-        inputs, goals = self.lagged(windows.at(origins)), task.train.goals
+        inputs, component_targets = self.lagged(windows.at(origins)), splits.train.component_targets
         for name, component, rows in self._groups(windows, origins):
             own, chosen = inputs[rows, component], origins[rows]
-            changes = ahead(goals[:, component], chosen, self.horizon) - goals[chosen, component, None]
+            changes = (
+                ahead(component_targets[:, component], chosen, self.horizon)
+                - component_targets[chosen, component, None]
+            )
             scaling = np.array([own.mean(), max(own.std(), 1e-6)])
             known = np.maximum(np.isfinite(changes).sum(axis=0), 1)
             spread = np.maximum(np.sqrt(np.nansum(changes**2, axis=0) / known), 1e-6)
-            fitted = self.fit_table(Table((own - scaling[0]) / scaling[1], changes / spread), run)
+            fitted = self.fit_table(LagExamples((own - scaling[0]) / scaling[1], changes / spread), context)
             self.state |= prefixed(name, {**fitted, "scaling": scaling, "spread": spread})
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
         inputs = self.lagged(windows.at(origins))
-        latest = windows.series.speed[origins, None]
+        latest = windows.series.target[origins, None]
         mean = np.repeat(latest, self.horizon, axis=1)
         quantiles = None
         for name, component, rows in self._groups(windows, origins):
-            fitted = under(name, self.state)
+            fitted = strip_prefix(name, self.state)
             centre, scale = fitted["scaling"]
             changes = self.predict_table(fitted, (inputs[rows, component] - centre) / scale)
             mean[rows] += changes.mean * fitted["spread"]
@@ -72,7 +75,7 @@ class TabularLearner(LaggedLearner[L]):
 
     def _groups(self, windows: Windows, origins: Rows) -> Iterator[tuple[str, int, Mask]]:
         """Yield each fit's name, its component, and which of `origins` it answers for."""
-        routes = windows.routes(origins)
+        class_ids = windows.class_ids(origins)
         for component in range(len(self.front.components)):
-            for route in np.unique(routes):
-                yield f"{component}.{route}", component, routes == route
+            for class_id in np.unique(class_ids):
+                yield f"{component}.{class_id}", component, class_ids == class_id

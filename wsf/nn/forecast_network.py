@@ -11,7 +11,7 @@ Output = Literal["change", "level", "sigmoid"]
 
 
 class Body(nn.Module):
-    """Scaled windows `(group, batch, length)` to `(group, batch, step, lead)`.
+    """Scaled windows `(group, batch, lookback)` to `(group, batch, step, lead)`.
 
     `step` counts the latest `steps` positions of the window, each an origin in its own right. A recurrent body can
     give several; every other body gives one.
@@ -39,15 +39,15 @@ class ForecastNetwork(nn.Module):
         self.scaler = Scaler(components, 1)
         self.register_buffer("spread", torch.ones(components, 1, horizon))
 
-    def forward(self, windows: Tensor, routes: Tensor, latest: Tensor) -> Tensor:
-        """Forecast `(batch, goal, step, lead)` from windows `(batch, component, length)` and classes `(batch,)`.
+    def forward(self, windows: Tensor, class_ids: Tensor, latest: Tensor) -> Tensor:
+        """Forecast `(batch, goal, step, lead)` from windows `(batch, component, lookback)` and classes `(batch,)`.
 
         `latest` is `(batch, goal, step)`. With one goal it is the measured speed, and the components' forecasts are
         summed; with a goal per component they stay apart.
         """
         scaled = self.body(self.grouped(windows), latest.shape[2]).transpose(0, 1).to(windows.dtype)
         if self.classes > 1:
-            scaled = scaled.gather(1, routes.view(-1, 1, 1, 1).expand(-1, 1, *scaled.shape[2:]))
+            scaled = scaled.gather(1, class_ids.view(-1, 1, 1, 1).expand(-1, 1, *scaled.shape[2:]))
         if self.output == "change":
             parts: Tensor = scaled * self.spread
         else:
@@ -58,6 +58,6 @@ class ForecastNetwork(nn.Module):
         return parts + latest[..., None] if self.output == "change" else parts
 
     def grouped(self, windows: Tensor) -> Tensor:
-        """Scale `(batch, component, length)` and lay it out for the body. Every class gets every window."""
+        """Scale `(batch, component, lookback)` and lay it out for the body. Every class gets every window."""
         scaled: Tensor = self.scaler(windows).transpose(0, 1)
         return scaled.expand(self.classes, -1, -1) if self.classes > 1 else scaled

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils.rnn import PackedSequence
 
-from wsf.kernels.swlstm import swlstm
+from wsf.kernels.swlstm.dispatch import swlstm
 
 
 class SWLSTM(nn.Module):

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
-from wsf.data.quality import Run, SiteQuality
+from wsf.data.quality import SiteQuality, Stretch
 from wsf.plots.style import BLUE, GREY, RED, literal, time_axis
 
 MOST_SITES = 8
@@ -60,7 +60,7 @@ def _draw_series(axes: Axes, rows: pd.DataFrame, site: SiteQuality) -> None:
     axes.margins(x=0.01)
 
 
-def _shade(axes: Axes, runs: Sequence[Run], step: pd.Timedelta, colour: str, label: str) -> None:
+def _shade(axes: Axes, runs: Sequence[Stretch], step: pd.Timedelta, colour: str, label: str) -> None:
     if runs:
         spans = [(date2num(run.first - step / 2), run.steps * step / pd.Timedelta(days=1)) for run in runs]
         # The edge keeps a single step visible in a record of years.

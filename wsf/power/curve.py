@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from wsf.data.sources import Source, about
+from wsf.data.formats.sources import Source, about
 from wsf.distribution import Floats
 from wsf.errors import WsfError
 from wsf.power.files import read_curve, read_scada

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from wsf.data import ReadOptions, read
-from wsf.data.cells import to_numbers
+from wsf.data.columns.cells import to_numbers
+from wsf.data.columns.table import Column, Table
+from wsf.data.columns.units import METRES_PER_SECOND, speed_unit_in
+from wsf.data.formats.sources import Source, about, source_list, tables_of
 from wsf.data.notes import Notes, listing, quote
-from wsf.data.sources import Source, about, parts_of, source_list
-from wsf.data.table import Column, Table
-from wsf.data.units import METRES_PER_SECOND, speed_unit_in
 from wsf.data.words import WIND_SPEED
 from wsf.distribution import Floats
 from wsf.errors import WsfError
@@ -65,7 +65,7 @@ def read_scada(data: Source, power_column: str | None, options: dict[str, Any]) 
 
 def _first_table(source: Source, options: ReadOptions, notes: Notes) -> Table:
     first = source_list(source)[0]
-    for part in parts_of(first, options, notes):
+    for part in tables_of(first, options, notes):
         with about(part.label):
             return part.open()
     raise WsfError(f"{first}: It is empty.")

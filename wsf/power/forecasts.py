@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from wsf.data.formats.sources import about
 from wsf.data.notes import listing, quote
-from wsf.data.sources import about
 from wsf.data.writing import ENDINGS, unguard
 from wsf.distribution import COLUMNS, Floats
 from wsf.errors import WsfError

@@ -9,9 +9,9 @@ import pandas as pd
 import yaml
 
 from wsf.data import read
+from wsf.data.formats.sources import Source
 from wsf.data.notes import quote
 from wsf.data.series import Series, split_sites
-from wsf.data.sources import Source
 from wsf.distribution import COLUMNS, LEVELS, Floats
 from wsf.errors import WsfError
 from wsf.power.forecasts import KEYS, Forecasts, file_of
@@ -60,11 +60,11 @@ def _climatology(targets: pd.DataFrame, data: pd.DataFrame, start: pd.Timestamp)
     quantiles = np.empty((len(targets), len(LEVELS)))
     for site, rows in targets.groupby("site", sort=False):
         series = _series_of(str(site), sites, alone=len(rows) == len(targets))
-        speeds = series.before(start).speed
+        speeds = series.before(start).target
         speeds = speeds[np.isfinite(speeds)]
         if (speeds > 0).sum() < _LEAST_SPEEDS or np.ptp(speeds[speeds > 0]) == 0:
             raise WsfError(f"A Weibull needs {_LEAST_SPEEDS} varying speeds of {quote(site)} from before {start}.")
-        now = pd.Series(series.speed, series.times).reindex(rows["time"]).to_numpy()
+        now = pd.Series(series.target, series.times).reindex(rows["time"]).to_numpy()
         if (np.abs(now - rows["observed"].to_numpy()) > 0.01).any():
             log.warning(
                 "The measurements of %s differ from those in the backtest. Check the data and --step.", quote(site)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from wsf.data.formats.sources import Source
 from wsf.data.notes import listing, quote
-from wsf.data.sources import Source
 from wsf.errors import WsfError, suggestion
 from wsf.power.forecasts import KEYS, Forecasts, chunks, forecast_table, speeds_of
 from wsf.power.references import PERFECT, PERSISTENCE, WEIBULL, references

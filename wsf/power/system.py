@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 from pydantic import ConfigDict, Field, ValidationError, field_validator
 
+from wsf.data.formats.sources import about
 from wsf.data.notes import quote
-from wsf.data.sources import about
 from wsf.errors import WsfError, suggestion
 from wsf.parts import Settings
 from wsf.power.conversion import height_factor

@@ -18,9 +18,9 @@ from wsf.fronts.base import AnyFront, Front
 from wsf.fronts.decomposed import Splitting
 from wsf.nn.scaling import Scaler, Scaling
 from wsf.parts import Settings
+from wsf.splits import Split, TrainValSplit, check_trainable, time_block
 from wsf.training.batches import InOrder, Shuffled
-from wsf.training.task import Period, Task, check_trainable, time_block
-from wsf.training.windows import Windows
+from wsf.windows import Windows
 
 EVALUATION_BATCH = 4096
 
@@ -29,8 +29,8 @@ class Batch(NamedTuple):
     """Speeds are m/s. `goal` and `step` have size 1 unless a learner asks for more."""
 
     windows: Tensor
-    """`(batch, component, length)`, oldest first, with gaps filled from the past."""
-    routes: Tensor
+    """`(batch, component, lookback)`, oldest first, with gaps filled from the past."""
+    class_ids: Tensor
     """`(batch,)`: each window's class."""
     latest: Tensor
     """`(batch, goal, step)`: the value at the origin."""
@@ -74,20 +74,20 @@ class WindDataModule(pl.LightningDataModule):
         tested = time_block(series, everything, 1 - test, 1)
         held_out = time_block(series, everything, 1 - test - validation, 1 - test)
         front: AnyFront = Front(Settings()) if decomposition is None else Splitting(decomposition)
-        windows = Windows(series, front, window, float(np.nanmean(series.speed[~tested & ~held_out])))
-        self._prepare(Task.split(windows, horizon, ~tested, held_out), batch_size, seed)
-        self._test = Period(windows, tested, horizon)
+        windows = Windows(series, front, window, float(np.nanmean(series.target[~tested & ~held_out])))
+        self._prepare(TrainValSplit.split(windows, horizon, ~tested, held_out), batch_size, seed)
+        self._test = Split(windows, tested, horizon)
 
     @classmethod
-    def _for_task(cls, task: Task, batch_size: int, seed: int, **options: Any) -> Self:
+    def _for_splits(cls, splits: TrainValSplit, batch_size: int, seed: int, **options: Any) -> Self:
         module = cls.__new__(cls)
-        module._prepare(task, batch_size, seed, **options)
-        module._validation_origins = spaced(task.validation.origins, EVALUATION_BATCH)
+        module._prepare(splits, batch_size, seed, **options)
+        module._validation_origins = spaced(splits.validation.origins, EVALUATION_BATCH)
         return module
 
     def _prepare(
         self,
-        task: Task,
+        splits: TrainValSplit,
         batch_size: int,
         seed: int,
         scaling: Scaling = "standard",
@@ -98,35 +98,33 @@ class WindDataModule(pl.LightningDataModule):
     ) -> None:
         """A training example has targets at its last `steps` positions; an epoch draws one origin in `stride`."""
         super().__init__()
-        self._task, self._batch_size, self._seed = task, batch_size, seed
+        self._splits, self._batch_size, self._seed = splits, batch_size, seed
         self._per_component, self._steps = per_component, steps
-        self._epoch_size = min(len(task.train.origins) // stride, epoch_size or len(task.train.origins))
-        self._validation_origins = task.validation.origins
-        if not task.windows.sliced:
-            task.windows.keep_all()
-        self.scaler = Scaler(len(task.windows.front.components), 1)
-        self.scaler.fit(torch.from_numpy(task.windows.at(spaced(task.train.origins, 50_000))[..., -1]), 0, scaling)
+        self._epoch_size = min(len(splits.train.origins) // stride, epoch_size or len(splits.train.origins))
+        self._validation_origins = splits.validation.origins
+        if not splits.windows.sliced:
+            splits.windows.keep_all()
+        self.scaler = Scaler(len(splits.windows.front.components), 1)
+        self.scaler.fit(torch.from_numpy(splits.windows.at(spaced(splits.train.origins, 50_000))[..., -1]), 0, scaling)
 
     def setup(self, stage: str | None = None) -> None:
         self._device = self.trainer.strategy.root_device if self.trainer else torch.device("cpu")
-        windows = self._task.windows
+        windows = self._splits.windows
         if windows.sliced:
-            self._windows = self._tensor(windows.channels).unfold(1, windows.length, 1).transpose(0, 1)
+            self._windows = self._tensor(windows.channels).unfold(1, windows.lookback, 1).transpose(0, 1)
         else:
             self._windows = self._tensor(windows.keep_all())
-        routes = windows.routes(np.arange(len(windows.series)))
-        self._routes = torch.from_numpy(routes).to(self._device)
+        class_ids = windows.class_ids(np.arange(len(windows.series)))
+        self._routes = torch.from_numpy(class_ids).to(self._device)
 
     def train_dataloader(self) -> Shuffled[Batch]:
-        period = self._task.train
-        goals = period.goals if self._per_component else period.speed[:, None]
-        gather = partial(self._gather, self._spans(goals, self._steps))
-        return Shuffled(
-            self._rows(period.origins), self._epoch_size, self._batch_size, gather, self._seed, self.trainer
-        )
+        split = self._splits.train
+        component_targets = split.component_targets if self._per_component else split.target[:, None]
+        gather = partial(self._gather, self._spans(component_targets, self._steps))
+        return Shuffled(self._rows(split.origins), self._epoch_size, self._batch_size, gather, self._seed, self.trainer)
 
     def val_dataloader(self) -> InOrder[Batch]:
-        return self._in_order(self._task.validation, self._validation_origins)
+        return self._in_order(self._splits.validation, self._validation_origins)
 
     def test_dataloader(self) -> InOrder[Batch]:
         return self._in_order(self._test, self._test.origins)
@@ -135,14 +133,14 @@ class WindDataModule(pl.LightningDataModule):
         """Batches are born on the device."""
         return batch
 
-    def _in_order(self, period: Period, origins: Rows) -> InOrder[Batch]:
-        gather = partial(self._gather, self._spans(period.speed[:, None], 1))
+    def _in_order(self, split: Split, origins: Rows) -> InOrder[Batch]:
+        gather = partial(self._gather, self._spans(split.target[:, None], 1))
         return InOrder(self._rows(origins), EVALUATION_BATCH, gather)
 
-    def _spans(self, goals: Floats, steps: int) -> Tensor:
+    def _spans(self, component_targets: Floats, steps: int) -> Tensor:
         """View `(row, goal)` as `(row, goal, step, 1 + lead)`: each position's own value, then its targets."""
-        horizon = self._task.train.horizon
-        padded = self._tensor(np.pad(goals, [(steps - 1, horizon), (0, 0)], constant_values=np.nan))
+        horizon = self._splits.train.horizon
+        padded = self._tensor(np.pad(component_targets, [(steps - 1, horizon), (0, 0)], constant_values=np.nan))
         return padded.unfold(0, steps + horizon, 1).unfold(2, 1 + horizon, 1)
 
     def _gather(self, spans: Tensor, origins: Tensor) -> Batch:

@@ -16,11 +16,11 @@ from pytorch_lightning.utilities.exceptions import SIGTERMException
 from torch.multiprocessing.spawn import ProcessRaisedException
 
 from wsf.errors import WsfError
+from wsf.fit_context import FitContext
 from wsf.training.checkpoints import LastCheckpoint, SafeCheckpointIO
+from wsf.training.module import ForecastModule
 from wsf.training.monitoring import EpochBar, EpochScores
-from wsf.training.run import Run
 from wsf.training.stopping import KeepBest
-from wsf.training.trainee import Trainee
 
 _OUT_OF_MEMORY = (
     "The GPU ran out of memory. Lower training.batch_size, or choose --device cpu; "
@@ -28,26 +28,30 @@ _OUT_OF_MEMORY = (
 )
 
 
-def train(module: Trainee, data: pl.LightningDataModule, run: Run, callbacks: Sequence[pl.Callback] = ()) -> None:
+def train(
+    module: ForecastModule, data: pl.LightningDataModule, context: FitContext, callbacks: Sequence[pl.Callback] = ()
+) -> None:
     """Train `module.network` in place, from the run's checkpoint if it has one, and record the curve."""
     settings = module.settings
-    if run.device == "cuda" and settings.devices > torch.cuda.device_count():
+    if context.device == "cuda" and settings.devices > torch.cuda.device_count():
         raise WsfError(f"--devices is {settings.devices}, but there are only {torch.cuda.device_count()} GPUs.")
-    callbacks = [*callbacks, EpochScores(), EpochBar(run.label)]
+    callbacks = [*callbacks, EpochScores(), EpochBar(context.label)]
     if settings.patience is not None:
         callbacks.append(KeepBest(settings.patience))
     last = None
-    if run.checkpoints:
-        callbacks.append(last := LastCheckpoint(run.checkpoints))
+    if context.checkpoints:
+        callbacks.append(last := LastCheckpoint(context.checkpoints))
     with _quiet_lightning():
         trainer = pl.Trainer(
-            accelerator=run.device,
+            accelerator=context.device,
             devices=settings.devices,
             strategy=_SpawnedDDP() if settings.devices > 1 else "auto",
             precision=settings.precision,
             max_epochs=settings.max_epochs,
             callbacks=callbacks,
-            logger=TensorBoardLogger(run.logs, name="", version="", default_hp_metric=False) if run.logs else False,
+            logger=TensorBoardLogger(context.logs, name="", version="", default_hp_metric=False)
+            if context.logs
+            else False,
             # Naming the environment keeps Lightning from taking a SLURM job's other tasks for part of this fit.
             plugins=[SafeCheckpointIO(), LightningEnvironment()],
             enable_checkpointing=last is not None,
@@ -59,7 +63,7 @@ def train(module: Trainee, data: pl.LightningDataModule, run: Run, callbacks: Se
         with _plain_failures(trainer):
             trainer.fit(module, datamodule=data, ckpt_path=last.path if last and last.path.exists() else None)
     module.network.cpu().eval()
-    run.record["curve"] = module.curve
+    context.record["curve"] = module.curve
 
 
 class _SpawnedDDP(DDPStrategy):

@@ -10,7 +10,7 @@ from torch import Tensor
 from wsf.distribution import LEVELS
 from wsf.metrics import CRPS, RMSE
 from wsf.progress import progress
-from wsf.training.trainee import Outlook, Trainee
+from wsf.training.module import ForecastModule, ValidationOutput
 
 SCORED_ORIGINS = 512
 
@@ -29,7 +29,7 @@ class EpochBar(pl.Callback):
             self._advance(trainer.current_epoch)
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
-        assert isinstance(module, Trainee)
+        assert isinstance(module, ForecastModule)
         if self._advance:
             self._advance(1, f"validation loss {module.curve[-1]['validation_loss']:.4f}")
 
@@ -44,24 +44,31 @@ class EpochScores(pl.Callback):
     """Logs each epoch's losses, and its validation CRPS and skill over persistence."""
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
-        assert isinstance(module, Trainee)
-        if trainer.logger is None or module.outlook is None or not trainer.is_global_zero:
+        assert isinstance(module, ForecastModule)
+        if trainer.logger is None or module.validation_output is None or not trainer.is_global_zero:
             return
         row = module.curve[-1]
         figures = {"loss/train": row["train_loss"], "loss/validation": row["validation_loss"]}
         figures["learning_rate"] = trainer.optimizers[0].param_groups[0]["lr"]
-        figures |= {f"validation/{name}": value for name, value in _scores(module.outlook).items()}
+        figures |= {f"validation/{name}": value for name, value in _scores(module.validation_output).items()}
         trainer.logger.log_metrics(figures, step=int(row["epoch"]))
 
 
-def _scores(outlook: Outlook) -> dict[str, float]:
+def _scores(validation_output: ValidationOutput) -> dict[str, float]:
     """A point forecast has no uncertainty layer yet; it is given the spread of its own errors, as is persistence."""
-    few = slice(None, None, -(-len(outlook.mean) // SCORED_ORIGINS))
-    mean, observed, latest = (values[few].float().cpu() for values in (outlook.mean, outlook.observed, outlook.latest))
+    few = slice(None, None, -(-len(validation_output.mean) // SCORED_ORIGINS))
+    mean, observed, latest = (
+        values[few].float().cpu()
+        for values in (validation_output.mean, validation_output.observed, validation_output.latest)
+    )
     held = latest[:, None].expand_as(mean)
-    quantiles = _dressed(mean, observed) if outlook.quantiles is None else outlook.quantiles[few].float().cpu()
+    quantiles = (
+        _with_error_quantiles(mean, observed)
+        if validation_output.quantiles is None
+        else validation_output.quantiles[few].float().cpu()
+    )
     crps, rmse = CRPS(mean.shape[1]), RMSE(mean.shape[1])
-    own_crps, held_crps = crps(quantiles, observed), crps(_dressed(held, observed), observed)
+    own_crps, held_crps = crps(quantiles, observed), crps(_with_error_quantiles(held, observed), observed)
     return {
         "crps": own_crps.nanmean().item(),
         "crps_skill": (1 - own_crps / held_crps).nanmean().item(),
@@ -69,6 +76,6 @@ def _scores(outlook: Outlook) -> dict[str, float]:
     }
 
 
-def _dressed(mean: Tensor, observed: Tensor) -> Tensor:
+def _with_error_quantiles(mean: Tensor, observed: Tensor) -> Tensor:
     errors = (observed - mean).nanquantile(torch.tensor(LEVELS, dtype=mean.dtype), dim=0)
     return (mean[..., None] + errors.T).clamp_min(0)

@@ -6,7 +6,7 @@ from typing import Any
 import pytorch_lightning as pl
 from torch import Tensor
 
-from wsf.training.trainee import Trainee
+from wsf.training.module import ForecastModule
 
 # A smaller relative gain still updates the best weights, but does not restart the wait.
 MIN_GAIN = 2e-4
@@ -28,7 +28,7 @@ class KeepBest(pl.Callback):
         trainer.should_stop = self.waited >= self.patience
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
-        assert isinstance(module, Trainee)
+        assert isinstance(module, ForecastModule)
         loss = module.curve[-1]["validation_loss"]
         self.waited = 0 if loss < self.best * (1 - MIN_GAIN) else self.waited + 1
         if loss < self.best:
@@ -40,7 +40,7 @@ class KeepBest(pl.Callback):
         trainer.should_stop = self.waited >= self.patience
 
     def on_fit_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
-        assert isinstance(module, Trainee)
+        assert isinstance(module, ForecastModule)
         if self.weights:
             module.network.load_state_dict(self.weights)
 

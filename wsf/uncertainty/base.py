@@ -6,7 +6,7 @@ from wsf.distribution import Floats
 from wsf.parts import Part, S
 
 
-class Layer(Part[S]):
+class UncertaintyLayer(Part[S]):
     """Turns point forecasts into distributions, each lead on its own. Speeds are m/s."""
 
     @property
@@ -23,4 +23,4 @@ class Layer(Part[S]):
         raise NotImplementedError
 
 
-AnyLayer = Layer[Any]
+AnyUncertaintyLayer = UncertaintyLayer[Any]

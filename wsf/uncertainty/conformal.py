@@ -4,7 +4,7 @@ import numpy as np
 
 from wsf.distribution import LEVELS, Floats
 from wsf.parts import Settings
-from wsf.uncertainty.base import Layer
+from wsf.uncertainty.base import UncertaintyLayer
 
 
 def error_quantiles(errors: Floats) -> Floats:
@@ -12,7 +12,7 @@ def error_quantiles(errors: Floats) -> Floats:
     return np.asarray(np.nanquantile(errors, LEVELS, axis=0, method="weibull").T)
 
 
-class Conformal(Layer[Settings]):
+class Conformal(UncertaintyLayer[Settings]):
     def fit(self, forecasts: Floats, observed: Floats) -> None:
         self.state = {"errors": error_quantiles(observed - forecasts)}
 

@@ -6,7 +6,7 @@ from pydantic import Field
 from wsf.data.series import spaced
 from wsf.distribution import NORMAL_QUANTILES, Floats
 from wsf.parts import Settings
-from wsf.uncertainty.base import Layer
+from wsf.uncertainty.base import UncertaintyLayer
 
 TABLE_POINTS = 256
 SEARCH_ROWS = 1500
@@ -20,7 +20,7 @@ class GPRLayerSettings(Settings):
     in_sample: bool = Field(False, description="fit on the learner's own training rows, as the paper does")
 
 
-class GPRLayer(Layer[GPRLayerSettings]):
+class GPRLayer(UncertaintyLayer[GPRLayerSettings]):
     """One process per lead, whose prior mean is the forecast itself.
 
     The input is one number, so the posterior is saved as a table over it and forecasting needs no GPyTorch.
@@ -52,7 +52,7 @@ class GPRLayer(Layer[GPRLayerSettings]):
 
     def _fit_lead(self, forecast: Floats, error: Floats, lead: int, grid: Floats) -> Floats:
         """Return the posterior mean of the error, and the deviation of an observation, along `grid`."""
-        from wsf.regression.gaussian_process import Hyperparameters, fit_hyperparameters, posterior
+        from wsf.solvers.gaussian_process import Hyperparameters, fit_hyperparameters, posterior
 
         settings, inputs = self.settings, forecast[:, None]
         inducing = np.unique(np.linspace(inputs.min(), inputs.max(), settings.inducing).round(6))[:, None]

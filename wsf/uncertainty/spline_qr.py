@@ -6,8 +6,8 @@ from pydantic import Field
 from wsf.data.series import spaced
 from wsf.distribution import LEVELS, Floats
 from wsf.parts import Settings
-from wsf.regression.quantile import quantile_regression
-from wsf.uncertainty.base import Layer
+from wsf.solvers.quantile import quantile_regression
+from wsf.uncertainty.base import UncertaintyLayer
 
 DEGREE = 3
 # Fewer independent errors than this per basis function would fit the tails to noise.
@@ -19,7 +19,7 @@ class SplineQRSettings(Settings):
     max_rows: int = Field(3000, ge=100, description="most held-out errors per lead, evenly spread")
 
 
-class SplineQR(Layer[SplineQRSettings]):
+class SplineQR(UncertaintyLayer[SplineQRSettings]):
     """The splines span the central 98% of the held-out forecasts; beyond that, the error's quantiles stay level."""
 
     settings_type = SplineQRSettings

@@ -28,7 +28,7 @@ def disagreement(content: bytes, pipeline: Pipeline, learner: LearnerGraph, step
     table = _trial_table(learner.rows + TRIAL_ROWS, learner.columns, pipeline.fallback)
     times = pd.date_range(pd.Timestamp(pipeline.record["last"]), periods=len(table), freq=step)
     series = Series(UNNAMED_SITE, times, step, table[:, 0], dict(zip(learner.columns[1:], table.T[1:], strict=True)))
-    rows = series.measured[series.measured >= pipeline.window - 1]
+    rows = series.measured[series.measured >= pipeline.min_lookback - 1]
     origins = np.union1d(spaced(rows, TRIAL_ORIGINS), rows[1:][np.diff(rows) > 1])
     padded = np.pad(table, [(learner.rows - 1, 0), (0, 0)], constant_values=np.nan)
     windows = sliding_window_view(padded, learner.rows, axis=0).transpose(0, 2, 1)

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from wsf.data.series import DIRECTION, NEIGHBOUR, SPEED, TEMPERATURE, WEATHER
-from wsf.data.times import format_duration
+from wsf.data.times.parsing import format_duration
 from wsf.distribution import LEVELS
 from wsf.forecaster.model import Model
 from wsf.forecaster.onnx_export.freezing import Frozen
@@ -50,7 +50,7 @@ def describe(model: Model, frozen: Frozen, learner: LearnerGraph) -> dict[str, A
             "quantiles": f"float64 (batch, {model.horizon}, {len(LEVELS)}): m/s at `leads` and `levels`. NaN likewise.",
         },
         "rows": learner.rows,
-        "fewest_rows": frozen.pipeline.window,
+        "fewest_rows": frozen.pipeline.min_lookback,
         "columns": [
             {"name": name, "meaning": _meaning(name, model, frozen.site), "range": possible_range(name)}
             for name in learner.columns
@@ -72,9 +72,9 @@ def _meaning(column: str, model: Model, site: str | None) -> str:
         return f"{_MEASURED[name]}, at the site {neighbours[int(place)]!r}"
     if column.startswith(WEATHER):
         _, lead, name = column.split("/")
-        assert model.config.surroundings
+        assert model.config.covariates
         return (
             f"the weather model's {_FORECAST[name]} {lead} steps after the row's time, from the newest run issued at "
-            f"least {model.config.surroundings.weather_delay} before the row's time"
+            f"least {model.config.covariates.weather_delay} before the row's time"
         )
     return _MEASURED.get(column, "the training data's column of this name, in the same unit")

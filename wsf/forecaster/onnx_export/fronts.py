@@ -1,5 +1,5 @@
-"""The fronts as graph modules. Each takes gapless speeds `(batch, reach)` in m/s, and returns the learner's inputs
-`(batch, component, length)` and each window's class `(batch,)`.
+"""The fronts as graph modules. Each takes gapless speeds `(batch, raw_lookback)` in m/s, and returns the learner's inputs
+`(batch, component, lookback)` and each window's class `(batch,)`.
 """
 
 import torch
@@ -13,41 +13,41 @@ from wsf.fronts.variance_classes import VarianceClasses
 class PlainGraph(nn.Module):
     """The measured speed, in one class."""
 
-    def __init__(self, front: AnyFront, length: int) -> None:
+    def __init__(self, front: AnyFront, lookback: int) -> None:
         super().__init__()
-        self.length = length
+        self.lookback = lookback
 
-    def forward(self, speeds: Tensor) -> tuple[Tensor, Tensor]:
-        return self.inputs(speeds), self.routes(speeds)
+    def forward(self, values: Tensor) -> tuple[Tensor, Tensor]:
+        return self.inputs(values), self.class_ids(values)
 
-    def inputs(self, speeds: Tensor) -> Tensor:
-        return speeds[:, None, -self.length :]
+    def inputs(self, values: Tensor) -> Tensor:
+        return values[:, None, -self.lookback :]
 
-    def routes(self, speeds: Tensor) -> Tensor:
-        return torch.zeros_like(speeds[:, 0], dtype=torch.int64)
+    def class_ids(self, values: Tensor) -> Tensor:
+        return torch.zeros_like(values[:, 0], dtype=torch.int64)
 
 
 class WaveletGraph(PlainGraph):
     """A linear decomposition is one matrix product."""
 
-    def __init__(self, front: WTFront | MODWTFront, length: int) -> None:
-        super().__init__(front, length)
-        matrix = front.holding(length).matrix(length)
+    def __init__(self, front: WTFront | MODWTFront, lookback: int) -> None:
+        super().__init__(front, lookback)
+        matrix = front.holding(lookback).matrix(lookback)
         self.matrix = nn.Buffer(torch.tensor(matrix).flatten(0, 1).T.contiguous())
 
-    def inputs(self, speeds: Tensor) -> Tensor:
-        return torch.unflatten(speeds @ self.matrix, 1, (-1, self.length))
+    def inputs(self, values: Tensor) -> Tensor:
+        return torch.unflatten(values @ self.matrix, 1, (-1, self.lookback))
 
 
 class VarianceClassGraph(PlainGraph):
-    def __init__(self, front: VarianceClasses, length: int) -> None:
-        super().__init__(front, length)
+    def __init__(self, front: VarianceClasses, lookback: int) -> None:
+        super().__init__(front, lookback)
         self.window = front.settings.window
         # A last edge that nothing reaches keeps the table from being empty when there is one class.
         self.edges = nn.Buffer(torch.tensor([*front.state["edges"], torch.inf], dtype=torch.float64))
 
-    def routes(self, speeds: Tensor) -> Tensor:
-        latest = speeds[:, -self.window :]
+    def class_ids(self, values: Tensor) -> Tensor:
+        latest = values[:, -self.window :]
         deviations = latest - latest.mean(1, keepdim=True)
         variance = (deviations * deviations).mean(1, keepdim=True)
         # Rounded as the front rounds it, so that a window exactly on an edge gets the same class.

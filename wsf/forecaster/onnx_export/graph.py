@@ -6,21 +6,21 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from wsf.data.measures import TEMPERATURES, TOP_SPEED
+from wsf.data.columns.measures import TEMPERATURES, TOP_SPEED
 from wsf.data.series import DIRECTION, NEIGHBOUR, SPEED, TEMPERATURE
 from wsf.distribution import MEDIAN
 from wsf.errors import WsfError
 from wsf.forecaster.config import Config
 from wsf.forecaster.names import parse_name
 from wsf.forecaster.onnx_export.fronts import PlainGraph, VarianceClassGraph, WaveletGraph
-from wsf.forecaster.onnx_export.layers import ConformalGraph, GPRGraph, SplineQRGraph
 from wsf.forecaster.onnx_export.learners import ARGraph, AutoGraph, LearnerGraph, NetworkGraph
+from wsf.forecaster.onnx_export.uncertainty import ConformalGraph, GPRGraph, SplineQRGraph
 from wsf.forecaster.pipeline import Pipeline
 from wsf.fronts.base import Front
 from wsf.fronts.decomposed import MODWTFront, WTFront
 from wsf.fronts.variance_classes import VarianceClasses
 from wsf.learners.ar import AR
-from wsf.learners.auto import Auto
+from wsf.learners.auto.learner import Auto
 from wsf.learners.base import AnyLearner
 from wsf.learners.network import NetworkLearner
 from wsf.uncertainty.conformal import Conformal
@@ -39,7 +39,7 @@ LEARNER_GRAPHS: dict[type, Callable[[Pipeline, nn.Module], LearnerGraph]] = {
     AR: ARGraph,
     Auto: AutoGraph,
 }
-LAYER_GRAPHS: dict[type, Callable[[Any, int], nn.Module]] = {
+UNCERTAINTY_GRAPHS: dict[type, Callable[[Any, int], nn.Module]] = {
     Conformal: ConformalGraph,
     GPRLayer: GPRGraph,
     SplineQR: SplineQRGraph,
@@ -58,9 +58,13 @@ class ForecastGraph(nn.Module):
 
     def __init__(self, pipeline: Pipeline) -> None:
         super().__init__()
-        front = FRONT_GRAPHS[type(pipeline.front)](pipeline.front, pipeline.learner.length)
+        front = FRONT_GRAPHS[type(pipeline.front)](pipeline.front, pipeline.learner.lookback)
         self.learner = LEARNER_GRAPHS[_kind(pipeline.learner)](pipeline, front)
-        self.layer = LAYER_GRAPHS[type(pipeline.layer)](pipeline.layer, pipeline.horizon) if pipeline.layer else None
+        self.uncertainty = (
+            UNCERTAINTY_GRAPHS[type(pipeline.uncertainty)](pipeline.uncertainty, pipeline.horizon)
+            if pipeline.uncertainty
+            else None
+        )
         self.possible = nn.Buffer(torch.tensor(list(map(possible_range, self.learner.columns)), dtype=torch.float64))
         self.calibrated = bool(pipeline.calibration.settings.window)
         self.stretch = nn.Buffer(torch.tensor(pipeline.calibration.state["stretch"])[:, None])
@@ -69,9 +73,9 @@ class ForecastGraph(nn.Module):
         known = (values >= self.possible[:, 0]) & (values <= self.possible[:, 1])
         mean, quantiles = self.learner(torch.where(known, values, torch.nan), time)
         measured = known[:, -1:, 0]
-        if self.layer:
+        if self.uncertainty:
             # A NaN would choose no piece of a layer's table.
-            mean, quantiles = self.layer(torch.where(measured, mean, 0.0))
+            mean, quantiles = self.uncertainty(torch.where(measured, mean, 0.0))
         quantiles = quantiles.sort(dim=2).values
         if self.calibrated:
             median = quantiles[..., MEDIAN, None]
@@ -89,11 +93,12 @@ def possible_range(column: str) -> tuple[float, float]:
 
 def check_parts(config: Config, pipeline: Pipeline) -> None:
     """Refuse a model that has a part with no graph."""
-    slots = parse_name(config.model)
+    parsed = parse_name(config.model)
     parts = {
-        f"the front {slots.front}": type(pipeline.front) in FRONT_GRAPHS,
-        f"the learner {slots.learner}": _kind(pipeline.learner) in LEARNER_GRAPHS,
-        f"the layer {slots.uncertainty}": pipeline.layer is None or type(pipeline.layer) in LAYER_GRAPHS,
+        f"the front {parsed.front}": type(pipeline.front) in FRONT_GRAPHS,
+        f"the learner {parsed.learner}": _kind(pipeline.learner) in LEARNER_GRAPHS,
+        f"the layer {parsed.uncertainty}": pipeline.uncertainty is None
+        or type(pipeline.uncertainty) in UNCERTAINTY_GRAPHS,
     }
     if lacking := [part for part, has_graph in parts.items() if not has_graph]:
         raise WsfError(

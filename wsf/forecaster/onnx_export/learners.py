@@ -10,9 +10,9 @@ from wsf.data.series import HOLD_STEPS, SPEED
 from wsf.distribution import MEAN_WEIGHTS
 from wsf.forecaster.pipeline import Pipeline
 from wsf.learners.ar import AR
-from wsf.learners.auto import Auto
+from wsf.learners.auto.learner import Auto
 from wsf.learners.network import NetworkLearner
-from wsf.parts import under
+from wsf.parts import strip_prefix
 
 
 class LearnerGraph(nn.Module):
@@ -31,19 +31,19 @@ class WindowedGraph(LearnerGraph):
 
     def __init__(self, pipeline: Pipeline, front: nn.Module) -> None:
         super().__init__()
-        self.front, self.rows = front, HOLD_STEPS + pipeline.window
+        self.front, self.rows = front, HOLD_STEPS + pipeline.min_lookback
         self.fallback = nn.Buffer(torch.tensor(pipeline.fallback, dtype=torch.float64))
         # For each row of the window, the rows that its value can come from.
-        self.sources = nn.Buffer(torch.arange(pipeline.window)[:, None] + torch.arange(HOLD_STEPS + 1))
+        self.sources = nn.Buffer(torch.arange(pipeline.min_lookback)[:, None] + torch.arange(HOLD_STEPS + 1))
 
     def forward(self, values: Tensor, time: Tensor | None) -> tuple[Tensor, Tensor | None]:
         speeds = values[..., 0]
         newest = torch.where(speeds.isnan()[:, self.sources], -1, self.sources).amax(2)
         filled = torch.where(newest < 0, self.fallback, speeds.gather(1, newest.clamp_min(0)))
-        inputs, routes = self.front(filled)
-        return self.predict(inputs, routes, filled[:, -1:]), None
+        inputs, class_ids = self.front(filled)
+        return self.predict(inputs, class_ids, filled[:, -1:]), None
 
-    def predict(self, inputs: Tensor, routes: Tensor, latest: Tensor) -> Tensor:
+    def predict(self, inputs: Tensor, class_ids: Tensor, latest: Tensor) -> Tensor:
         """Return `(batch, lead)` from the front's results and the origin's speed `(batch, 1)`."""
         raise NotImplementedError
 
@@ -54,8 +54,8 @@ class NetworkGraph(WindowedGraph):
         assert isinstance(pipeline.learner, NetworkLearner)
         self.network = pipeline.learner.network
 
-    def predict(self, inputs: Tensor, routes: Tensor, latest: Tensor) -> Tensor:
-        mean: Tensor = self.network(inputs.float(), routes, latest[..., None].float())
+    def predict(self, inputs: Tensor, class_ids: Tensor, latest: Tensor) -> Tensor:
+        mean: Tensor = self.network(inputs.float(), class_ids, latest[..., None].float())
         return mean[:, 0, 0].double()
 
 
@@ -66,19 +66,19 @@ class ARGraph(WindowedGraph):
         super().__init__(pipeline, front)
         learner, components, classes = pipeline.learner, len(pipeline.front.components), pipeline.front.classes
         assert isinstance(learner, AR)
-        weight = np.zeros((components, learner.length, classes, learner.horizon))
+        weight = np.zeros((components, learner.lookback, classes, learner.horizon))
         bias = np.zeros((classes, learner.horizon))
-        for component, route in np.ndindex(components, classes):
-            fitted = under(f"{component}.{route}", learner.state)
+        for component, class_id in np.ndindex(components, classes):
+            fitted = strip_prefix(f"{component}.{class_id}", learner.state)
             (centre, scale), coefficients = fitted["scaling"], fitted["coefficients"] * fitted["spread"]
-            weight[component, -learner.state["lags"], route] = coefficients[:-1] / scale
-            bias[route] += coefficients[-1] - centre / scale * coefficients[:-1].sum(axis=0)
+            weight[component, -learner.state["lags"], class_id] = coefficients[:-1] / scale
+            bias[class_id] += coefficients[-1] - centre / scale * coefficients[:-1].sum(axis=0)
         self.weight = nn.Buffer(torch.tensor(weight).flatten(2).flatten(0, 1))
         self.bias = nn.Buffer(torch.tensor(bias))
 
-    def predict(self, inputs: Tensor, routes: Tensor, latest: Tensor) -> Tensor:
+    def predict(self, inputs: Tensor, class_ids: Tensor, latest: Tensor) -> Tensor:
         changes = torch.unflatten(inputs.flatten(1) @ self.weight, 1, self.bias.shape) + self.bias
-        return latest + changes.gather(1, routes[:, None, None].expand(-1, 1, changes.shape[2]))[:, 0]
+        return latest + changes.gather(1, class_ids[:, None, None].expand(-1, 1, changes.shape[2]))[:, 0]
 
 
 class AutoGraph(LearnerGraph):
@@ -91,7 +91,7 @@ class AutoGraph(LearnerGraph):
         learner = pipeline.learner
         assert isinstance(learner, Auto)
         self.features, self.network = learner.features, learner.network
-        self.rows, self.columns = pipeline.window + learner.memory, learner.features.columns
+        self.rows, self.columns = pipeline.min_lookback + learner.extra_lookback, learner.features.columns
         self.offsets = nn.Buffer(torch.arange(1 - self.rows, 1, dtype=torch.float64) * learner.features.step)
         self.shape = nn.Buffer(torch.tensor(learner.state["shape"]))
         self.mean_weights = nn.Buffer(torch.tensor(MEAN_WEIGHTS))

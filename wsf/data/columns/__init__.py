@@ -1,0 +1,1 @@
+"""Recognising a table's columns and their units, and reading their cells."""

@@ -1,0 +1,1 @@
+"""File formats: bytes to a table whose columns have no meaning yet."""

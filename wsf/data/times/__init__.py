@@ -1,0 +1,1 @@
+"""Dates, durations, time zones and the step of a series."""

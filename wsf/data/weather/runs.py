@@ -1,0 +1,78 @@
+"""A weather model's runs for one site, and what of them was known at each origin."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wsf.distribution import Floats
+
+Nanoseconds = NDArray[np.int64]
+
+# A hole longer than this, and than the run's own step, is not bridged.
+LONGEST_BRIDGE = pd.Timedelta("12h").value
+# What the newest run does not cover is taken from up to this many runs before it.
+OLDER_RUNS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class WeatherRuns:
+    """Rows sorted by issue time and then by the time that they are for.
+
+    `issued` is None if the source does not say, and all rows are then taken as known at every origin.
+    """
+
+    issued: Nanoseconds | None
+    times: Nanoseconds
+    values: Mapping[str, Floats]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256(repr(list(self.values)).encode())
+        for array in (self.times, *(() if self.issued is None else (self.issued,)), *self.values.values()):
+            digest.update(np.nan_to_num(array).tobytes())
+        return digest.hexdigest()
+
+    def known(self, name: str, origins: Nanoseconds, offsets: Nanoseconds, delay: int) -> Floats:
+        """Return `(origin, offset)`: the value for `origin + offset` from the newest run that has one, else NaN.
+
+        A run is known from `delay` after its issue time. Values are interpolated in time, within one run.
+        """
+        wanted = origins[:, None] + offsets
+        if self.issued is None:
+            return _interpolate(self.times, self.values[name], wanted)
+        issues, starts = self._runs
+        newest = np.searchsorted(issues, origins - delay, side="right") - 1
+        found = np.full(wanted.shape, np.nan)
+        # Origins rise, so those that share a newest run lie together.
+        for rows in np.split(np.arange(len(origins)), np.flatnonzero(np.diff(newest)) + 1):
+            for run in range(newest[rows[0]], max(newest[rows[0]] - OLDER_RUNS - 1, -1), -1):
+                own = slice(starts[run], starts[run + 1])
+                older = _interpolate(self.times[own], self.values[name][own], wanted[rows])
+                found[rows] = np.where(np.isnan(found[rows]), older, found[rows])
+                if not np.isnan(found[rows]).any():
+                    break
+        return found
+
+    @cached_property
+    def _runs(self) -> tuple[Nanoseconds, NDArray[np.intp]]:
+        assert self.issued is not None
+        issues, starts = np.unique(self.issued, return_index=True)
+        return issues, np.append(starts, len(self.issued))
+
+
+def _interpolate(times: Nanoseconds, values: Floats, wanted: Nanoseconds) -> Floats:
+    times, values = times[np.isfinite(values)], values[np.isfinite(values)]
+    if not len(times):
+        return np.full(wanted.shape, np.nan)
+    after = np.searchsorted(times, wanted).clip(max=len(times) - 1)
+    before = np.where(times[after] == wanted, after, (after - 1).clip(min=0))
+    span = times[after] - times[before]
+    longest = max(LONGEST_BRIDGE, np.diff(times).min()) if len(times) > 2 else LONGEST_BRIDGE
+    inside = (times[before] <= wanted) & (wanted <= times[after]) & (span <= longest)
+    share = (wanted - times[before]) / np.maximum(span, 1)
+    return np.where(inside, values[before] + share * (values[after] - values[before]), np.nan)

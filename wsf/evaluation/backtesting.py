@@ -1,0 +1,172 @@
+"""`wsf.backtest`."""
+
+import logging
+import os
+from collections.abc import Mapping
+from datetime import timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wsf.data import read
+from wsf.data.formats.sources import Source
+from wsf.data.series import split_sites
+from wsf.data.weather.attaching import attach_weather
+from wsf.data.writing import write_table
+from wsf.errors import WsfError
+from wsf.evaluation.comparison import Comparison
+from wsf.evaluation.folder import REPORT, TABLES, BacktestFolder
+from wsf.evaluation.plan import Models, Plan, listed_models, make_plan
+from wsf.evaluation.runner import Runner
+from wsf.evaluation.verdict import ranking_text, verdict
+from wsf.fleet.pool import open_pool
+from wsf.forecaster.config import merge, read_config
+
+log = logging.getLogger(__name__)
+
+Place = str | os.PathLike[str]
+
+
+class Backtest:
+    """A backtest's results. Speeds are m/s, and a skill is 1 less the ratio of a score to persistence's."""
+
+    def __init__(self, runner: Runner, comparison: Comparison) -> None:
+        self._runner, self._comparison = runner, comparison
+
+    def __repr__(self) -> str:
+        return f"{ranking_text(self._comparison).to_string(index=False)}\n{self.verdict}"
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """Every score, with a row per site, model and lead."""
+        return self._comparison.scores
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """Every score averaged over the leads and sites, with a row per model, best first."""
+        return self._comparison.ranking
+
+    @property
+    def significance(self) -> pd.DataFrame:
+        """Diebold-Mariano tests per site and lead, against persistence and against the best model."""
+        return self._comparison.significance
+
+    @property
+    def breakdown(self) -> pd.DataFrame:
+        """RMSE and CRPS by season, hour and speed."""
+        return self._comparison.breakdown
+
+    @property
+    def repeats(self) -> pd.DataFrame:
+        """Every score averaged over the leads and sites, with a row per model and seed."""
+        return self._comparison.repeats
+
+    @property
+    def seasons(self) -> pd.DataFrame:
+        """`scores` per season for the seasonal split; otherwise empty."""
+        return self._comparison.seasons
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """Why each model, or each site, that is missing from the tables failed."""
+        return self._comparison.failures
+
+    @property
+    def verdict(self) -> str:
+        """Which model is best, by how much, whether that is significant, and whether its intervals hold."""
+        return " ".join(verdict(self._comparison))
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        """The first seed's forecast table, with `observed`. It is not in memory until it is asked for."""
+        return self._runner.forecasts()
+
+    def report(self, path: Place) -> None:
+        """Write the report as one HTML file."""
+        from wsf.evaluation.report.page import write_report
+
+        files = self._runner.plan.data.get("files") or []
+        names = [Path(name).name for name in ([files] if isinstance(files, str) else files)]
+        write_report(self._comparison, Path(path), ", ".join(names[:3]) + (", ..." if len(names) > 3 else ""))
+
+
+def backtest(
+    data: pd.DataFrame,
+    models: Models | None = None,
+    horizon: int | str | timedelta | None = None,
+    *,
+    weather: Source | None = None,
+    out: Place | None = None,
+    seed: int | None = None,
+    device: str | None = None,
+    config: Place | None = None,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    **split_config: Any,
+) -> Backtest:
+    """Fit models on the earlier part of `data`, and score them beside persistence from every later origin.
+
+    Args:
+        data: A table as `wsf.read` returns it.
+        models: Names, or a mapping from labels to settings: `{"wide": {"model": "swlstm", "learner.hidden": 64}}`.
+        horizon: Steps, such as 24 (the default), or a duration, such as "6h".
+        weather: A file or table of a weather model's forecasts, for the models that read them.
+        out: A folder for the forecasts, tables, report and run folders. Without one, nothing is written.
+        seed: The first seed. The default is 0.
+        device: Where to train: "auto" (the default), "cpu" or "cuda".
+        config: A YAML file of settings, which the other arguments override.
+        settings: Other settings, nested or dotted. Each goes to the models that have it.
+        overwrite: Replace what `out` holds. Otherwise its finished jobs are kept, and another backtest is refused.
+        workers: Spread the sites, models and seeds over this many processes. Needs the `ray` extra.
+        ray_address: Spread them over this Ray cluster.
+        design: How the data is divided: `test_from` or `test_last` (by default the last quarter), `train_last`,
+            `use_last`, `refit_every`, `split`, `thin`, `repeats`, and the `scores` to show.
+    """
+    listed = None if models is None else listed_models(models)
+    named = {"models": listed, "horizon": horizon, "seed": seed, "device": device}
+    plan = make_plan(*call_settings(config, settings, named, split_config))
+    return run_backtest(read(data), plan, out, overwrite, weather, workers, ray_address)
+
+
+def call_settings(
+    config: Place | None, settings: Mapping[str, Any] | None, named: Mapping[str, Any], split_config: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the settings of a config file and of a call. The file's `data` section gives way to the table passed."""
+    from_file = read_config(config) if config else {}
+    from_file.pop("data", None)
+    own, split = ({key: value for key, value in part.items() if value is not None} for part in (named, split_config))
+    return from_file, merge(settings or {}, own, {"backtest": split})
+
+
+def run_backtest(
+    frame: pd.DataFrame,
+    plan: Plan,
+    out: Place | None,
+    overwrite: bool = False,
+    weather: Source | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+) -> Backtest:
+    """Carry out `plan` on a table from `wsf.read`."""
+    folder = None if out is None else BacktestFolder(Path(out))
+    sites, weather = split_sites(frame), plan.data.get("weather") if weather is None else weather
+    if weather is not None:
+        if not any(entry.config.covariates for entry in plan.entries):
+            raise WsfError("These models read the speed alone, not weather forecasts. Add auto to them.")
+        sites = attach_weather(sites, weather)
+    with open_pool(workers, ray_address) as pool:
+        runner = Runner(sites, plan, folder, pool)
+        comparison = runner.run(overwrite)
+    result = Backtest(runner, comparison)
+    if folder:
+        for name in TABLES:
+            if (name != "repeats" or comparison.repeated) and len(table := getattr(result, name)):
+                write_table(table, folder.path / f"{name}.csv")
+        result.report(folder.path / REPORT)
+    for warning in comparison.warnings:
+        log.warning("%s", warning)
+    return result

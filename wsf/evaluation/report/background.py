@@ -1,0 +1,115 @@
+"""The report's sections on how the models were fitted, and on the data."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import spearmanr
+
+from wsf.data.quality import CALM, assess
+from wsf.data.series import Series
+from wsf.data.times.parsing import format_duration
+from wsf.evaluation.comparison import Comparison
+from wsf.evaluation.report.blocks import HtmlTable, Section, picture
+from wsf.evaluation.scorecard import SCORES
+from wsf.evaluation.verdict import p_text
+from wsf.plots.components import components_chart
+from wsf.plots.scores import Pens, line_chart
+
+DECOMPOSITIONS_DRAWN = 3
+SITES_SIDE_BY_SIDE = 6
+
+
+def components(comparison: Comparison) -> Section | None:
+    drawn: list[tuple[list[str], pd.DataFrame]] = []
+    for model in comparison.ranking["model"]:
+        table = comparison.outcomes[model].components
+        if same := [models for models, other in drawn if other.equals(table)]:
+            same[0].append(model)
+        elif not table.empty:
+            drawn.append(([model], table))
+    if not drawn:
+        return None
+    pictures = [
+        picture(components_chart(table), f"The inputs of {', '.join(models)}", wide=True)
+        for models, table in drawn[:DECOMPOSITIONS_DRAWN]
+    ]
+    return Section("Components", "The latest value of each input, as the learner saw it at each origin.", pictures)
+
+
+def training(comparison: Comparison, pens: Pens) -> Section:
+    ranking = comparison.ranking
+    records = {model: comparison.outcomes[model].record for model in ranking["model"]}
+    curves = {model: pd.DataFrame(r["curve"]).set_index("epoch") for model, r in records.items() if r.get("curve")}
+    pictures = []
+    for column, name in (("train_loss", "Training loss"), ("validation_loss", "Validation loss")) if curves else ():
+        table = pd.DataFrame({model: curve[column] for model, curve in curves.items()})
+        steep = bool(np.nanmax(table) > 10 * np.nanmin(table) > 0)
+        pictures.append(picture(line_chart(table, pens, "Epoch", name, log=steep), name, list(table.columns)))
+    cells = {
+        "Model": list(records),
+        "Lags": [_lags(record.get("lags", [])) for record in records.values()],
+        "Fits": [str(record["fits"]) for record in records.values()],
+        SCORES["seconds"].heading: [SCORES["seconds"].text(seconds) for seconds in ranking["seconds"]],
+        "Epochs": [str(len(record["curve"])) if "curve" in record else "-" for record in records.values()],
+        "Parameters": [f"{r['parameters']:,}" if "parameters" in r else "-" for r in records.values()],
+    }
+    tables = [HtmlTable("", pd.DataFrame(cells), names=2)]
+    sets = [
+        (model, _lags(s["lags"]), f"{s['rmse']:.3f}") for model, r in records.items() for s in r.get("lag_sets", [])
+    ]
+    if sets:
+        cells_of_sets = pd.DataFrame(sets, columns=["Model", "Lags", "RMSE"])
+        tables.append(HtmlTable("The genetic search's best sets of lags", cells_of_sets, names=2, folded=True))
+    text = (
+        "Fits and the learner's wall-clock time are for one seed at one site. "
+        "The rest is of the first fit at the first site."
+    )
+    return Section("Training", text, pictures, tables)
+
+
+def data(comparison: Comparison) -> Section:
+    facts = pd.DataFrame([_facts(case.series, len(case.origins)) for case in comparison.cases]).fillna("-")
+    names = [case.name for case in comparison.cases]
+    if len(names) <= SITES_SIDE_BY_SIDE:
+        cells = facts.T.reset_index().set_axis(["Record", *(names if len(names) > 1 else ["Value"])], axis=1)
+    else:
+        cells = facts
+        cells.insert(0, "Site", names)
+    text = "Gaps are neither forecast from nor scored. The command wsf inspect lists the faults one by one."
+    if "Spearman p" in facts:
+        text += (
+            " Spearman's test takes direction as a number from 0 to 360 and the rows as independent, "
+            "so it misses a dependence around the circle and its p-value is too small on long records."
+        )
+    return Section("Data", text, tables=[HtmlTable("", cells)])
+
+
+def _facts(series: Series, origins: int) -> dict[str, str]:
+    quality = assess(pd.DataFrame({"time": series.times, "wind_speed": series.target}))[0]
+    longest = max((gap.steps for gap in quality.gaps), default=0)
+    facts = {
+        "First": f"{quality.first:%Y-%m-%d %H:%M}",
+        "Last": f"{quality.last:%Y-%m-%d %H:%M}",
+        "Step": format_duration(series.step),
+        "Rows": f"{quality.rows:,}",
+        "Measured": f"{quality.coverage:.1%}",
+        "Test origins": f"{origins:,}",
+        "Mean speed": f"{quality.mean:.2f} m/s",
+        "Highest speed": f"{quality.maximum:.2f} m/s",
+        f"Calms (below {CALM} m/s)": f"{quality.calms:,}",
+        "Gaps": f"{len(quality.gaps):,}",
+        "Longest gap": format_duration(longest * series.step) if longest else "-",
+        "Spikes": f"{len(quality.spikes):,}",
+        "Stuck runs": f"{len(quality.stuck):,}",
+    }
+    direction = series.covariates.get("wind_direction", np.full(len(series), np.nan))
+    both = np.isfinite(series.target + direction)
+    if both.sum() > 2 and np.ptp(direction[both]) and np.ptp(series.target[both]):
+        test = spearmanr(series.target[both], direction[both])
+        facts |= {"Spearman, speed against direction": f"{test.statistic:+.3f}", "Spearman p": p_text(test.pvalue)}
+    return facts
+
+
+def _lags(lags: list[int]) -> str:
+    if len(lags) > 2 and lags == list(range(1, len(lags) + 1)):
+        return f"1-{len(lags)}"
+    return ", ".join(map(str, lags)) or "-"

@@ -1,0 +1,252 @@
+"""How a backtest divides the data: which rows each fit sees, and from which origins it forecasts."""
+
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from wsf.data.series import Mask, Rows, Series, ahead, nanoseconds
+from wsf.data.times.parsing import format_duration, parse_duration, parse_time
+from wsf.distribution import Floats
+from wsf.errors import WsfError
+from wsf.parts import Settings
+
+log = logging.getLogger(__name__)
+
+# Named by their months, which holds in both hemispheres.
+SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
+LAST_TRAINING_DAY = 25
+
+
+class SplitConfig(Settings):
+    """The `backtest` section. An amount is a number of steps (72) or a duration (30d)."""
+
+    test_from: str | None = Field(None, description="the first origin; the models are fitted on the rows before it")
+    test_last: int | str | None = Field(None, description="test on this amount or share (20%) at the end; default 25%")
+    train_last: int | str | None = Field(None, description="fit on only this amount of the rows before the test")
+    use_last: int | str | None = Field(None, description="ignore all but this amount at the end of the data")
+    refit_every: int | str | None = Field(None, description="fit again after each such amount of the test period")
+    split: Literal["chronological", "seasonal"] = Field(
+        "chronological", description="seasonal: a model per season, fitted on days 1-25 of its months"
+    )
+    thin: tuple[int | str, ...] = Field((), description="keep one value per this amount; several are run side by side")
+    repeats: int = Field(1, ge=1, le=1000, description="fit each model with this many seeds")
+    scores: tuple[str, ...] = Field((), description="the scores to show in the ranking; scores.csv holds them all")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One site at one step, and origins in it. `name` is its `site` in the results; `tested` marks its test period."""
+
+    name: str
+    series: Series
+    tested: Mask
+    origins: Rows
+
+    def observed(self, origins: Rows, horizon: int) -> Floats:
+        """Return `(origin, lead)`, with NaN in gaps and outside the test period."""
+        rows = np.minimum(origins[:, None] + np.arange(1, horizon + 1), len(self.series) - 1)
+        return np.where(self.tested[rows], ahead(self.series.target, origins, horizon), np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class TrainTestSplit:
+    """One fit, on the rows from `start` up to `stop` or on a season's early days, and the origins that it serves.
+
+    `folder` is where it is saved within the model's folder.
+    """
+
+    cases: list[Case]
+    folder: str = ""
+    start: pd.Timestamp | None = None
+    stop: pd.Timestamp | None = None
+    season: str = ""
+
+    @property
+    def sites(self) -> list[Series]:
+        return [case.series for case in self.cases]
+
+    def training(self) -> list[Series]:
+        """Return what the model may be fitted on."""
+        return [self._training(case) for case in self.cases]
+
+    def _training(self, case: Case) -> Series:
+        if self.stop is None:
+            return case.series.hiding(case.tested | (season_of(case.series.times) != SEASONS.index(self.season)))
+        earlier = case.series.before(self.stop)
+        return earlier if self.start is None else earlier.rows(int(earlier.times.searchsorted(self.start)), None)
+
+
+def cases_of(splits: Sequence[TrainTestSplit]) -> list[Case]:
+    """Return each case with the origins of all its folds."""
+    parts: dict[str, list[Case]] = {}
+    for split in splits:
+        for case in split.cases:
+            parts.setdefault(case.name, []).append(case)
+    return [replace(own[0], origins=np.sort(np.concatenate([case.origins for case in own]))) for own in parts.values()]
+
+
+def season_of(times: pd.DatetimeIndex) -> Rows:
+    """Return each time's place in `SEASONS`."""
+    return np.asarray(times.month % 12 // 3, dtype=np.int64)
+
+
+def lay_out(sites: Sequence[Series], split_config: SplitConfig) -> list[TrainTestSplit]:
+    """Return a fold for each step and season. Every model gets the same ones, which `refit_splits` may divide."""
+    _check(split_config)
+    if not any(len(series.measured) for series in sites):
+        raise WsfError("Every wind speed is missing. Check the speed column.")
+    step = sites[0].step
+    if split_config.use_last is not None:
+        first = _back_from(_stamps(sites)[-1] + step, split_config.use_last, step, "use_last", sites)
+        sites = [series.rows(int(series.times.searchsorted(first)), None) for series in sites]
+    strides = sorted({_steps(amount, step, "thin") for amount in split_config.thin}) or [1]
+    splits = []
+    for stride in strides:
+        thinned = [_thin(series, stride) for series in sites]
+        if len(_stamps(thinned)) < 2:
+            raise WsfError("The series is too short: fewer than two measured values are left to fit and test on.")
+        coarse = format_duration(thinned[0].step)
+        names = [series.site for series in sites]
+        if len(strides) > 1:
+            names = [f"{name} every {coarse}" if len(sites) > 1 else f"every {coarse}" for name in names]
+        found = list((_seasonal if split_config.split == "seasonal" else _chronological)(names, thinned, split_config))
+        if not found:
+            raise WsfError(
+                "The seasonal split needs measurements both on days 1-25 of a month and on its later days. "
+                "Give more data, or choose --split chronological."
+            )
+        prefix = f"every-{coarse}/" if len(strides) > 1 else ""
+        splits += [replace(split, folder=prefix + split.folder) for split in found]
+    return splits
+
+
+def refit_splits(split: TrainTestSplit, every: int | str | None, train_last: int | str | None) -> list[TrainTestSplit]:
+    """Divide a fold's origins among fits that are `every` apart, each on the `train_last` before its first origin."""
+    if split.stop is None:
+        if every is not None or train_last is not None:
+            raise WsfError("The seasonal split has one fit per season. Leave out --refit-every and --train-last.")
+        return [split]
+    step = split.sites[0].step
+    steps = 2**62 if every is None else _steps(every, step, "refit_every")
+    periods = [np.asarray((case.series.times[case.origins] - split.stop) // step) // steps for case in split.cases]
+    splits = []
+    for period in np.unique(np.concatenate(periods)):
+        stop = split.stop + int(period) * steps * step
+        start = None if train_last is None else _back_from(stop, train_last, step, "train_last", split.sites)
+        # A site with no origin in this period stays, as it may be another's neighbour.
+        parts = [replace(c, origins=c.origins[own == period]) for c, own in zip(split.cases, periods, strict=True)]
+        splits.append(replace(split, cases=parts, start=start, stop=stop))
+    return splits
+
+
+def _check(split_config: SplitConfig) -> None:
+    if split_config.test_from is not None and split_config.test_last is not None:
+        raise WsfError("Both --test-from and --test-last say where the test starts. Give one of them.")
+    for name in ("test_from", "test_last"):
+        if split_config.split == "seasonal" and getattr(split_config, name) is not None:
+            raise WsfError(
+                f"The seasonal split tests on the days after the 25th, so {_flag(name)} does not apply. "
+                "Leave it out, or choose --split chronological."
+            )
+
+
+def _chronological(names: list[str], sites: list[Series], split_config: SplitConfig) -> Iterator[TrainTestSplit]:
+    start = _test_start(sites, split_config)
+    cases = []
+    for name, series in zip(names, sites, strict=True):
+        tested = np.asarray(series.times >= start)
+        origins = series.measured[tested[series.measured]]
+        if 1 < len(origins) < len(series.measured):
+            cases.append(Case(name, series, tested, origins))
+        elif len(sites) > 1:
+            log.warning("The site %r is left out: it needs measurements both before %s and after it.", name, start)
+    if not cases:
+        raise WsfError(f"No site has measurements both before {start} and after it. Choose another --test-from.")
+    yield TrainTestSplit(cases, stop=start)
+
+
+def _seasonal(names: list[str], sites: list[Series], _: SplitConfig) -> Iterator[TrainTestSplit]:
+    late = [np.asarray(series.times.day > LAST_TRAINING_DAY) for series in sites]
+    for index, season in enumerate(SEASONS):
+        cases = []
+        for name, series, tested in zip(names, sites, late, strict=True):
+            rows = series.measured[season_of(series.times[series.measured]) == index]
+            if 1 < tested[rows].sum() < len(rows):
+                cases.append(Case(name, series, tested, rows[tested[rows]]))
+            elif len(rows):
+                where = f" at {name!r}" if len(sites) > 1 else ""
+                log.warning("%s is left out%s: it needs measurements both up to and after day 25.", season, where)
+        if cases:
+            yield TrainTestSplit(cases, season.lower(), season=season)
+
+
+def _test_start(sites: list[Series], split_config: SplitConfig) -> pd.Timestamp:
+    stamps = _stamps(sites)
+    amount = "25%" if split_config.test_last is None else split_config.test_last
+    if split_config.test_from is not None:
+        start = parse_time(split_config.test_from, stamps.tz)
+    elif share := re.fullmatch(r"(\d+(?:\.\d+)?)\s*%", str(amount)):
+        if not 0 < float(share[1]) < 100:
+            raise WsfError(f"--test-last {amount} must be a share above 0% and below 100%.")
+        start = stamps[int(len(stamps) * (1 - float(share[1]) / 100))]
+    else:
+        start = _back_from(stamps[-1], amount, sites[0].step, "test_last", sites)
+    if not stamps[0] < start < stamps[-1]:
+        lacking = "fit on" if start <= stamps[0] else "test on"
+        raise WsfError(
+            f"The data is too short for that test period, which leaves nothing to {lacking}: it runs from {stamps[0]} "
+            f"to {stamps[-1]}, at a step of {format_duration(sites[0].step)}. "
+            "Choose --test-from or --test-last within it, or give more data."
+        )
+    return start
+
+
+def _stamps(sites: Sequence[Series]) -> pd.DatetimeIndex:
+    """Return the times at which any site has a measurement, in order."""
+    first, *others = (series.times[series.measured] for series in sites)
+    return pd.DatetimeIndex(first.append(others)).unique().sort_values() if others else first
+
+
+def _back_from(
+    end: pd.Timestamp, amount: int | str, step: pd.Timedelta, name: str, sites: Sequence[Series]
+) -> pd.Timestamp:
+    """Return the time `amount` before `end`, or one before the data if the amount is longer than that."""
+    earliest = min(series.times[0] for series in sites if len(series))
+    return end - step * min(_steps(amount, step, name), (end - earliest) // step + 1)
+
+
+def _steps(amount: int | str, step: pd.Timedelta, name: str) -> int:
+    text = str(amount).strip()
+    if text.isdecimal() and 0 < int(text) < 2**31:
+        return int(text)
+    try:
+        duration = parse_duration(text)
+    except WsfError:
+        share = ", a share (20%)" if name == "test_last" else ""
+        raise WsfError(
+            f"{_flag(name)} takes a positive number of steps (72){share} or a duration (30d), not {amount!r}."
+        ) from None
+    if duration % step:
+        raise WsfError(f"{_flag(name)} {text} is not a multiple of the data's step, {format_duration(step)}.")
+    return int(duration // step)
+
+
+def _thin(series: Series, stride: int) -> Series:
+    """Keep every `stride`th row, counted from 1970 so that the choice depends on no other row."""
+    if stride == 1:
+        return series
+    keep = nanoseconds(series.times) // series.step.value % stride == 0
+    covariates = {name: values[keep] for name, values in series.covariates.items()}
+    return replace(
+        series, times=series.times[keep], step=series.step * stride, target=series.target[keep], covariates=covariates
+    )
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

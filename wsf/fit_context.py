@@ -1,0 +1,80 @@
+"""How a fit is carried out: its settings, seed, device and folder."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from wsf.errors import WsfError
+from wsf.parts import Settings
+
+
+class SplitSettings(Settings):
+    """The `training` section of a model that validates on the end of its data, or on folds."""
+
+    validation: float = Field(0.2, gt=0, lt=1, description="share of the rows, at the end, that is held out")
+    folds: int = Field(1, ge=1, le=20, description="above 1: hold out each of this many time blocks, keep the best fit")
+
+
+class FitSettings(Settings):
+    """How a network is trained."""
+
+    max_epochs: int = Field(100, ge=0, description="most epochs")
+    epoch_size: int | None = Field(16_384, ge=1, description="most windows per epoch, drawn afresh; null: all of them")
+    patience: int | None = Field(
+        10, ge=1, description="epochs without a better validation loss before stopping; null: keep the last epoch"
+    )
+    batch_size: int = Field(256, ge=1, description="windows per step; cut on short data to give 8 steps an epoch")
+    optimizer: Literal["adam", "adagrad", "adadelta", "rmsprop", "nesterov", "sgd"] = Field(
+        "adam", description="the optimiser"
+    )
+    learning_rate: float = Field(3e-3, gt=0, description="halved whenever a third of the patience passes with no gain")
+    weight_decay: float = Field(0.0, ge=0, description="weight decay; decoupled for adam")
+    devices: int = Field(1, ge=1, le=64, description="GPUs, or CPU processes, that share each batch through DDP")
+    precision: Literal["32-true", "bf16-mixed", "16-mixed"] = Field("32-true", description="Lightning's precision")
+
+
+class TrainingSettings(FitSettings, SplitSettings):
+    """The `training` section of a network."""
+
+
+@dataclass(frozen=True)
+class FitContext:
+    """One fit. With no folders, nothing is written. `record` gathers JSON-able facts for the saved model."""
+
+    label: str
+    settings: Settings
+    seed: int = 0
+    device: str = "cpu"
+    checkpoints: Path | None = None
+    logs: Path | None = None
+    record: dict[str, Any] = field(default_factory=dict)
+
+    def branch(self, name: str, label: str) -> "FitContext":
+        """Return the run of one site or fold, with folders and a record of its own."""
+        return replace(
+            self,
+            label=f"{self.label} {label}",
+            checkpoints=self.checkpoints and self.checkpoints / name,
+            logs=self.logs and self.logs / name,
+            record={},
+        )
+
+
+def choose_device(name: str) -> str:
+    """Return "cpu" or "cuda" for "auto", "cpu" or "cuda"."""
+    if name == "cpu":
+        return name
+    if name not in ("auto", "cuda"):
+        raise WsfError(f"The device is {name!r}. Choose auto, cpu or cuda.")
+    import torch
+
+    if torch.cuda.is_available():
+        return "cuda"
+    if name == "cuda":
+        raise WsfError(
+            f"The device is cuda, but torch {torch.__version__} finds no CUDA GPU. "
+            "Install a CUDA build of torch and its driver, or choose --device cpu."
+        )
+    return "cpu"

@@ -1,0 +1,1 @@
+"""Ensemble empirical mode decomposition: a plain reference and the Numba kernel."""

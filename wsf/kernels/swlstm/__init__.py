@@ -1,0 +1,1 @@
+"""The fused shared-weight LSTM: a plain reference, the Numba kernel and the Triton kernel."""

@@ -1,0 +1,1 @@
+"""The default learner: its features, networks and training."""

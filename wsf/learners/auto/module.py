@@ -1,0 +1,109 @@
+"""Training of the quantile ensemble, whose members each hold out other blocks of time."""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import pytorch_lightning as pl
+import torch
+from torch import Tensor
+
+from wsf.distribution import NORMAL_QUANTILES
+from wsf.fit_context import FitSettings
+from wsf.learners.auto.ensemble import QuantileEnsemble
+from wsf.training.batches import InOrder, Shuffled
+from wsf.training.module import ForecastModule, ValidationOutput
+
+# A few levels fix a median and two spreads as well as all 23 would, at a fraction of the cost.
+TRAINING_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
+VALIDATION_ORIGINS = 6000
+SIDE_WEIGHT = 0.3
+
+
+class Examples(NamedTuple):
+    features: Tensor
+    """`(origin, feature)`"""
+    latest: Tensor
+    """`(origin,)` in m/s"""
+    changes: Tensor
+    """`(origin, lead)` from the latest value, NaN where unknown"""
+    side: Tensor
+    """`(origin, side target)`: standardised later changes of the wind vector and the temperature, 0 where unknown"""
+    weights: Tensor
+    """`(origin, member)`: how much the origin counts in each member's training"""
+    fold: Tensor
+    """`(origin,)`: the member that holds it out"""
+
+    def take(self, rows: Tensor) -> "Examples":
+        return Examples(*(part[rows] for part in self))
+
+
+class EnsembleDataModule(pl.LightningDataModule):
+    """`held_out` are the rows to validate on, each with its own member."""
+
+    def __init__(self, examples: Examples, held_out: Tensor, settings: FitSettings, seed: int) -> None:
+        super().__init__()
+        self.examples, self.held_out, self.settings, self.seed = examples, held_out, settings, seed
+
+    def setup(self, stage: str | None = None) -> None:
+        self.device = self.trainer.strategy.root_device if self.trainer else torch.device("cpu")
+        self.examples = Examples(*(part.to(self.device) for part in self.examples))
+
+    def train_dataloader(self) -> Shuffled[Examples]:
+        rows = torch.arange(len(self.examples.fold), device=self.device)
+        count = min(len(rows), self.settings.epoch_size or len(rows))
+        return Shuffled(rows, count, self.settings.batch_size, self.examples.take, self.seed, self.trainer)
+
+    def val_dataloader(self) -> InOrder[Examples]:
+        rows = self.held_out[:: -(-len(self.held_out) // VALIDATION_ORIGINS)]
+        return InOrder(rows.to(self.device), VALIDATION_ORIGINS, self.examples.take)
+
+    def transfer_batch_to_device(self, batch: Examples, device: torch.device, dataloader_idx: int) -> Examples:
+        return batch
+
+
+class EnsembleModule(ForecastModule):
+    """Pinball loss, with each lead's in units of persistence's error. Validation pools all members' held-out blocks."""
+
+    network: QuantileEnsemble
+    levels: Tensor
+    shape: Tensor
+    full_shape: Tensor
+
+    def __init__(self, network: QuantileEnsemble, settings: FitSettings, seed: int) -> None:
+        super().__init__(network, settings, seed)
+        normal = torch.tensor([NormalDist().inv_cdf(level) for level in TRAINING_LEVELS])
+        self.register_buffer("levels", torch.tensor(TRAINING_LEVELS)[:, None], persistent=False)
+        self.register_buffer("shape", _mixing(normal), persistent=False)
+        self.register_buffer("full_shape", _mixing(torch.tensor(NORMAL_QUANTILES).float()), persistent=False)
+
+    def loss(self, batch: Examples) -> Tensor:
+        """The side targets are never forecast for users. Learning them too makes the members overfit less."""
+        (inputs, hidden), weights = self.network.trunk(batch.features), batch.weights.T[..., None]
+        side: Tensor = ((self.network.side(hidden) - batch.side).square() * weights).mean()
+        return self._pinball(self.network.head(inputs, hidden), batch, weights) + SIDE_WEIGHT * side
+
+    def validation_loss(self, batch: Examples) -> tuple[Tensor, ValidationOutput]:
+        outputs = out_of_fold(self.network(batch.features), batch.fold)
+        latest = batch.latest[:, None]
+        quantiles = (outputs.mT @ self.full_shape.T + latest[..., None]).clamp_min(0)
+        validation_output = ValidationOutput(batch.latest, outputs[:, 0] + latest, batch.changes + latest, quantiles)
+        return self._pinball(outputs, batch, torch.ones_like(latest)), validation_output
+
+    def _pinball(self, outputs: Tensor, batch: Examples, weights: Tensor) -> Tensor:
+        """With the levels first, all quantiles are one matrix product and not thousands of tiny ones."""
+        weights = weights * ~batch.changes.isnan()
+        scale = weights / self.network.unit * (2 / len(self.levels) / weights.sum().clamp_min(1e-6))
+        excess = (torch.tensordot(self.shape, outputs.movedim(-2, 0), 1) - batch.changes.nan_to_num()).flatten(1)
+        # The loss is each excess times a constant slope. Kept out of the graph, the slopes cost no backward pass.
+        slopes = excess.detach().sign().add_(1 - 2 * self.levels).mul_(scale.flatten() / 2)
+        return torch.dot(excess.flatten(), slopes.flatten())
+
+
+def out_of_fold(outputs: Tensor, fold: Tensor) -> Tensor:
+    """Pick from `(member, origin, 3, lead)` each origin's output by the member that did not train on it."""
+    return outputs.gather(0, fold.view(1, -1, 1, 1).expand(1, *outputs.shape[1:]))[0]
+
+
+def _mixing(shape: Tensor) -> Tensor:
+    """Return `(level, 3)`, which turns a median and its two spreads into quantiles."""
+    return torch.stack([torch.ones_like(shape), shape.clamp(max=0), shape.clamp(min=0)], dim=1)

@@ -1,1 +1,0 @@
-"""Regression solvers on arrays, shared by learners, uncertainty layers and lag selection."""

@@ -1,0 +1,1 @@
+"""Regression and lag search on arrays, shared by learners and uncertainty layers."""

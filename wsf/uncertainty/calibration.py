@@ -1,0 +1,68 @@
+"""Conformal calibration from the errors already known at each origin.
+
+A forecast's *miss* is how far the observation fell from its median, in units of the distance from the median to that
+side's end of the 90% interval. If the intervals hold, 90% of misses are at most 1. Calibration stretches each
+distribution about its median by the 90% quantile of recent misses.
+"""
+
+import numpy as np
+from pydantic import Field
+
+from wsf.distribution import COLUMNS, MEDIAN, Floats
+from wsf.parts import Part, Settings
+
+COVERAGE = 0.9
+LOWER, UPPER = COLUMNS.index("q0.05"), COLUMNS.index("q0.95")
+
+MIN_HALF_WIDTH = 1e-3
+STRETCH_LIMITS = (0.25, 4.0)
+# Neighbouring leads share a stretch, since one lead's misses are too few: leads 1-3, 4-15, 16-63 and so on.
+BAND_GROWTH = 4
+
+
+class CalibrationSettings(Settings):
+    window: int = Field(0, ge=0, le=100_000, description="steps of recent errors that set the spread; 0: none")
+    every: int = Field(24, ge=1, le=10_000, description="steps between updates of the spread")
+
+
+class Calibration(Part[CalibrationSettings]):
+    settings_type = CalibrationSettings
+
+    def lookback(self, horizon: int) -> int:
+        """Return how many steps before an origin the oldest forecast lies whose miss can count there."""
+        return self.settings.window + self.settings.every + horizon - 2 if self.settings.window else 0
+
+    def fit(self, misses: Floats) -> None:
+        """Save the stretch of the held-out misses `(origin, lead)`, to lean on while recent ones are few."""
+        self.state = {"stretch": np.nan_to_num(_band_quantiles(misses), nan=1.0)}
+
+    def stretch(self, recent: Floats) -> Floats:
+        """Return `(lead,)` from the misses `(target time, lead)` of up to one window, NaN where there is none."""
+        share = np.isfinite(recent).sum(axis=0) / self.settings.window
+        return np.asarray(share * np.nan_to_num(_band_quantiles(recent)) + (1 - share) * self.state["stretch"])
+
+
+def misses(quantiles: Floats, observed: Floats) -> Floats:
+    """Return `(origin, lead)`. `quantiles` are sorted but not yet cut off at zero."""
+    median = quantiles[..., MEDIAN]
+    side = np.where(observed > median, quantiles[..., UPPER] - median, median - quantiles[..., LOWER])
+    return np.asarray(np.abs(observed - median) / np.maximum(side, MIN_HALF_WIDTH))
+
+
+def stretched(quantiles: Floats, stretch: Floats) -> Floats:
+    """Stretch `(origin, lead, level)` about the median by `(origin, lead)` or `(lead,)`."""
+    median = quantiles[..., MEDIAN, None]
+    return np.asarray(median + (quantiles - median) * stretch[..., None])
+
+
+def _band_quantiles(misses: Floats) -> Floats:
+    result = np.full(misses.shape[1], np.nan)
+    first = 1
+    while first <= len(result):
+        band = slice(first - 1, first * BAND_GROWTH - 1)
+        known = misses[:, band][np.isfinite(misses[:, band])]
+        if len(known):
+            rank = min(int(np.ceil(COVERAGE * (len(known) + 1))), len(known)) - 1
+            result[band] = np.partition(known, rank)[rank]
+        first *= BAND_GROWTH
+    return np.asarray(np.clip(result, *STRETCH_LIMITS))
