@@ -1,6 +1,7 @@
 """The records of every file, as one series for each site: in time order, with one row for each time."""
 
 from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,7 @@ from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import ReadOptions
 from wsf.data.records import Records
 from wsf.data.times.clocks import NO_TIME, Times, moment, to_utc
+from wsf.data.times.dates import DAY
 from wsf.data.times.parsing import parse_duration, parse_zone
 from wsf.errors import WsfError
 
@@ -37,16 +39,20 @@ class Track:
 
 @dataclass
 class Joined:
-    """The tracks by site name. `in_utc` if their times are UTC; `has_offsets` if the rows themselves said so."""
+    """The tracks by site name. `in_utc` if their times are UTC; `zone` is then that of the written times."""
 
     tracks: list[Track]
     in_utc: bool
-    has_offsets: bool
+    zone: tzinfo
 
 
 def join(parts: list[Records], options: ReadOptions, notes: Notes) -> Joined:
     """Put all rows on one time axis."""
     names, codes = _sites(parts, notes)
+    if options.timezone is None and all(part.from_text and part.offset_above for part in parts):
+        # As in any text file, a zone above the table is applied only once UTC is asked for.
+        for stamps in filter(None, (part.stamps for part in parts)):
+            stamps.offset = np.full(len(stamps.offset), np.nan)
     has_offsets = any(part.stamps and not np.isnan(part.stamps.offset).all() for part in parts)
     if all(part.stamps for part in parts):
         times = np.concatenate(
@@ -78,7 +84,17 @@ def join(parts: list[Records], options: ReadOptions, notes: Notes) -> Joined:
     tracks = [rows.take(slice(start, stop)) for start, stop in pairwise(edges)]
     for track, start in zip(tracks, edges, strict=False):
         track.site = names[sites[start]] if names else None
-    return Joined(tracks, has_offsets or options.timezone is not None, has_offsets)
+    return Joined(tracks, has_offsets or options.timezone is not None, _written_zone(parts, has_offsets, options))
+
+
+def _written_zone(parts: list[Records], has_offsets: bool, options: ReadOptions) -> tzinfo:
+    if not has_offsets:
+        return parse_zone(options.timezone) if options.timezone else UTC
+    if all(part.offset_above for part in parts):
+        offsets = np.unique(np.concatenate([part.stamps.offset for part in parts if part.stamps]))
+        if len(offsets) == 1 and abs(offsets[0]) < DAY:
+            return timezone(timedelta(microseconds=offsets[0]))
+    return UTC
 
 
 def _column_order(name: str) -> int:

@@ -10,7 +10,7 @@ LINE_BYTES = 2**20
 PREAMBLE_LINES = 5_000
 COLUMNS = 10_000
 ROWS = 50_000_000  # of a file, and of the grid over all sites
-CELLS = 500_000_000  # of a Parquet file
+CELLS = 500_000_000  # of a Parquet or NetCDF file
 GRID_PER_ROW = 1_000  # grid times for each row read
 GRID_PER_ROW_FROM = 1_000_000
 GAP_YEARS = 10
@@ -34,6 +34,12 @@ def check_columns(count: int) -> None:
     """Refuse a table that is too wide."""
     if count > COLUMNS:
         raise WsfError(f"It has {count:,} columns, and the limit is {COLUMNS:,}. Export fewer columns.")
+
+
+def check_cells(count: int) -> None:
+    """Refuse a table with too many cells."""
+    if count > CELLS:
+        raise WsfError(f"It has more than the limit of {CELLS:,} cells. Export fewer columns.")
 
 
 def check_rows(count: int) -> None:

@@ -16,7 +16,7 @@ from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import ReadOptions
 from wsf.data.records import OWN_NAMES, Choices, Records, extract
 from wsf.data.times.clocks import moment
-from wsf.data.times.parsing import parse_duration, parse_zone
+from wsf.data.times.parsing import parse_duration
 from wsf.errors import WsfError
 
 FAULTS = (
@@ -103,8 +103,8 @@ def read_with_account(source: Source, options: ReadOptions) -> Reading:
         frame=frame,
         choices=choices,
         step=step,
-        first=_as_written(min(track.times[0] for track in tracks), joined, options),
-        last=_as_written(max(track.times[-1] for track in tracks), joined, options),
+        first=_as_written(min(track.times[0] for track in tracks), joined),
+        last=_as_written(max(track.times[-1] for track in tracks), joined),
         valid=len(speeds),
         mean=float(speeds.mean()) if len(speeds) else np.nan,
         faults={fault: notes.counts[fault] for fault in FAULTS},
@@ -197,8 +197,7 @@ def _frame(tracks: list[Track], in_utc: bool) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _as_written(time: np.int64, joined: Joined, options: ReadOptions) -> pd.Timestamp:
+def _as_written(time: np.int64, joined: Joined) -> pd.Timestamp:
     if not joined.in_utc:
         return moment(time)
-    zone = parse_zone(options.timezone) if options.timezone and not joined.has_offsets else "UTC"
-    return moment(time).tz_localize("UTC").tz_convert(zone)
+    return moment(time).tz_localize("UTC").tz_convert(joined.zone)

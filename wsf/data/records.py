@@ -38,7 +38,10 @@ class Choices:
 
 @dataclass
 class Records:
-    """`stamps` is None for a table without times, whose rows may have a `counter` instead."""
+    """The rows of one table. `stamps` is None for a table without times, whose rows may have a `counter` instead.
+
+    `offset_above` is set if the offsets in `stamps` were stated once for the whole file, and not by its rows.
+    """
 
     choices: Choices
     values: dict[str, Values]
@@ -49,6 +52,8 @@ class Records:
     site_above: str | None
     speed_is_named: bool
     label: str = ""
+    offset_above: bool = False
+    from_text: bool = False
 
 
 def extract(table: Table, options: ReadOptions, notes: Notes) -> Records:
@@ -137,7 +142,19 @@ def extract(table: Table, options: ReadOptions, notes: Notes) -> Records:
     )
     counter = to_numbers(time_cells.iloc[:, 0]).values if "counter" in time.parts else None
     names = sites.site_names(cells[site.position], table.is_text) if site else None
-    return Records(choices, values, stamps, counter, time_cells, names, sites.site_in_preamble(table), speed_is_named)
+    above = sites.site_in_preamble(table)
+    records = Records(choices, values, stamps, counter, time_cells, names, above, speed_is_named)
+    records.from_text = table.is_text
+    if stamps and table.utc_offsets and np.isnan(stamps.offset).all():
+        stamps.offset, records.offset_above = stated_offsets(table, names, len(cells)), True
+    return records
+
+
+def stated_offsets(table: Table, names: pd.Categorical | None, rows: int) -> Values:
+    """Return each row's UTC offset in microseconds, as the file states it for the row's site."""
+    if names is None or len(set(table.utc_offsets.values())) == 1:
+        return np.full(rows, 1e6 * next(iter(table.utc_offsets.values())))
+    return np.asarray(1e6 * pd.Series(names).astype(object).map(table.utc_offsets), dtype=np.float64)
 
 
 def _given(table: Table, name: str, option: str) -> Column | None:

@@ -31,6 +31,7 @@ class Kind(Enum):
     NUMBER = auto()
     MOMENT = auto()  # a date, with or without a time of day
     CLOCK = auto()
+    DURATION = auto()  # only a column of timedeltas, and never a cell of text
     TEXT = auto()
 
 

@@ -1,5 +1,6 @@
 """A table as it came, before any column has a meaning."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wsf.data import limits
 from wsf.data.columns.cells import Kind, kind_of
@@ -17,9 +19,11 @@ from wsf.errors import WsfError, suggestion
 
 SAMPLE_ROWS = 60  # from the top, and as many again from all over
 
+_LEAD = re.compile(r"step|lead|horizon|period|delta|forecast|fxx")
+
 
 class NotWindData(WsfError):
-    """There is no table, or no wind speed in it. In an archive or a workbook, such a part is passed over."""
+    """There is no table, or no wind speed in it. In an archive or a workbook, such a table is passed over."""
 
 
 @dataclass(eq=False)
@@ -59,12 +63,21 @@ class Column:
 
 @dataclass
 class Table:
-    """`load` returns whole columns by position, indexed by line or row number, so that only those needed are parsed."""
+    """The raw table of a file.
+
+    Attributes:
+        columns: Their names, and a sample of their cells.
+        load: Returns whole columns by position, indexed by line or row number, so that only those needed are parsed.
+        preamble: The lines above the header.
+        is_text: Whether the cells are text as it was written.
+        utc_offsets: The seconds by which the file says that its clock is ahead of UTC, by site; "" for every row.
+    """
 
     columns: list[Column]
     load: Callable[[Sequence[int]], pd.DataFrame]
     preamble: list[str] = field(default_factory=list)
     is_text: bool = False
+    utc_offsets: dict[str, int] = field(default_factory=dict)
 
     def find(self, name: str, option: str) -> Column:
         """Return the column that the user means by `name`: exactly, then loosely, then as a position."""
@@ -97,17 +110,27 @@ def frame_table(data: pd.DataFrame | pd.Series) -> Table:
         index = frame.index.get_level_values(level)
         if (name is not None or index.dtype.kind not in "iuf") and _name(name) not in dict(named):
             named.append((_name(name) or "index", index.to_series()))
-    series = [_plain(column) for _, column in named]
-    rows = np.union1d(np.arange(min(len(frame), SAMPLE_ROWS)), np.linspace(0, len(frame) - 1, SAMPLE_ROWS).astype(int))
-    columns = [Column(i, name, _sample(series[i].iloc[rows])) for i, (name, _) in enumerate(named)]
-    for column, values in zip(columns, series, strict=True):
-        if values.dtype.kind in "Mf":
-            column.kind = Kind.MOMENT if values.dtype.kind == "M" else Kind.NUMBER
+    series = [_plain(name, column) for name, column in named]
+    rows = sample_rows(len(frame))
+    columns = [typed_column(i, name, series[i].iloc[rows]) for i, (name, _) in enumerate(named)]
 
     def load(positions: Sequence[int]) -> pd.DataFrame:
         return pd.DataFrame({i: series[i].array for i in positions}, index=pd.RangeIndex(1, len(frame) + 1))
 
     return Table(columns, load)
+
+
+def sample_rows(count: int) -> NDArray[np.intp]:
+    """Return which of `count` rows make a column's sample."""
+    return np.union1d(np.arange(min(count, SAMPLE_ROWS)), np.linspace(0, count - 1, SAMPLE_ROWS).astype(int))
+
+
+def typed_column(position: int, name: str, sample: pd.Series, about: str = "") -> Column:
+    """Return a column whose cells are not text, and so know their kind."""
+    column = Column(position, name, _sample(sample), about)
+    if kind := {"M": Kind.MOMENT, "m": Kind.DURATION, "f": Kind.NUMBER}.get(sample.dtype.kind):
+        column.kind = kind
+    return column
 
 
 def clean_name(cell: str) -> str:
@@ -121,14 +144,16 @@ def _name(name: object) -> str:
     return "" if name is None else str(name)
 
 
-def _plain(column: pd.Series) -> pd.Series:
+def _plain(name: str, column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.PeriodDtype):
         return pd.Series(pd.PeriodIndex(column).to_timestamp())
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.astype(object).infer_objects()
-    if column.dtype.kind == "m":  # a time of day
-        clocks = (pd.TimedeltaIndex(column) + pd.Timestamp(0)).strftime("%H:%M:%S")
-        return pd.Series(clocks, dtype="string")
+    if column.dtype.kind == "m" and not _LEAD.search(key(name)):
+        spans, day = pd.TimedeltaIndex(column), pd.Timedelta(days=1)
+        if not ((spans > day) | (spans < pd.Timedelta(0))).any():  # a time of day
+            clocks = pd.Series((spans + pd.Timestamp(0)).strftime("%H:%M:%S"), dtype="string")
+            return clocks.mask(spans == day, "24:00:00")
     return column
 
 

@@ -25,7 +25,7 @@ _HOUR = r"(?:h|hr|hour|u|uur|t|std|stunde|heure|hora)"
 _INVERSE = r"(?:\^|\*\*)?-1"
 _SPEEDS = {
     Unit("km/h", 1 / 3.6): rf"(?:km|kilomet(?:er|re)s?){_PER}{_HOUR}|km[ ._]?h(?:r|{_INVERSE})?|km?ph|км/ч",
-    Unit("mph", 0.44704): rf"mph|(?:mi|miles?){_PER}{_HOUR}",
+    Unit("mph", 0.44704): rf"mph|mp/h|(?:mi|miles?){_PER}{_HOUR}",
     Unit("knots", 1852 / 3600): r"knots?|kn|kts?|knts?|knoten|knopen|knop|noeuds?|nudos?|nodi",
     Unit("ft/s", 0.3048): rf"(?:ft|feet|foot){_PER}{_SECOND}|fps",
     Unit("ft/min", 0.00508): rf"(?:ft|feet){_PER}min(?:ute)?|fpm",

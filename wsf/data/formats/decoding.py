@@ -28,7 +28,7 @@ _QUOTED = re.compile(rb'(?<![^,;\t\n])"(?:[^"]|""){0,500}"(?![^,;\t\n])')
 
 def to_utf8(raw: bytes, encoding: str | None, notes: Notes) -> bytes:
     """Return the text in `raw` as UTF-8, with "\\n" line ends and no quoted cell running over a line end."""
-    data = _transcode(raw, encoding, notes)
+    data = transcode(raw, encoding, notes)
     if len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", data[:4096])) > max(4, len(data[:4096]) // 50):
         raise NotWindData("It is not a text table, a workbook or Parquet. Export it as CSV.")
     if b"\r" in data:
@@ -43,7 +43,8 @@ def to_utf8(raw: bytes, encoding: str | None, notes: Notes) -> bytes:
     return data
 
 
-def _transcode(raw: bytes, encoding: str | None, notes: Notes) -> bytes:
+def transcode(raw: bytes, encoding: str | None, notes: Notes) -> bytes:
+    """Return the text in `raw` as UTF-8, and otherwise as it is."""
     if encoding:
         try:
             return raw.decode(encoding).encode()

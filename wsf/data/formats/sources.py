@@ -15,14 +15,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any, TypeAlias, Union
 
 import pandas as pd
 import pyarrow as pa
 
 from wsf.data import limits
 from wsf.data.columns.table import NotWindData, Table, frame_table
-from wsf.data.formats.decoding import to_utf8
+from wsf.data.formats import netcdf, open_meteo
+from wsf.data.formats.decoding import to_utf8, transcode
 from wsf.data.formats.layout import ONE_COLUMN
 from wsf.data.formats.text import text_table
 from wsf.data.formats.workbook import sheet_texts
@@ -30,8 +31,11 @@ from wsf.data.notes import Notes, quote
 from wsf.data.options import ReadOptions
 from wsf.errors import WsfError, suggestion
 
-OneSource = str | os.PathLike[str] | pd.DataFrame | pd.Series
-Source = OneSource | Sequence[OneSource]
+if TYPE_CHECKING:
+    import xarray as xr
+
+OneSource: TypeAlias = Union[str, os.PathLike[str], pd.DataFrame, pd.Series, "xr.Dataset", "xr.DataArray"]
+Source: TypeAlias = OneSource | Sequence[OneSource]
 
 SAMPLES = {"sample:mast": Path(__file__).parents[1] / "sample" / "mast.csv.gz"}
 
@@ -39,9 +43,7 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"B
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, OverflowError)
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    b"\x89HDF": "NetCDF or HDF5",
-    b"CDF\x01": "NetCDF",
-    b"CDF\x02": "NetCDF",
+    b"CDF\x05": "NetCDF in the 64-bit data format",
     b"GRIB": "GRIB",
     b"%PDF": "a PDF",
     b'"TOB': "a binary Campbell table",
@@ -50,7 +52,7 @@ _FOREIGN = {
 
 @dataclass
 class SourceTable:
-    """One file, archive member or sheet. `optional` parts are passed over if they hold no wind data."""
+    """One file, archive member or sheet. `optional` ones are passed over if they hold no wind data."""
 
     label: str
     open: Callable[[], Table]
@@ -61,9 +63,10 @@ def source_list(source: Source) -> list[OneSource]:
     """Return the single sources in `source`, with patterns such as "*.csv" expanded, as Windows shells do not."""
     found: list[OneSource] = []
     for item in source if isinstance(source, list | tuple) else [source]:
-        if not isinstance(item, str | os.PathLike | pd.DataFrame | pd.Series):
+        if not isinstance(item, str | os.PathLike | pd.DataFrame | pd.Series) and not netcdf.is_xarray(item):
             raise WsfError(
-                f"Cannot read a {type(item).__name__}. Give a path, a list of paths, a DataFrame or a Series."
+                f"Cannot read a {type(item).__name__}. "
+                "Give a path, a list of paths, a DataFrame, a Series or an xarray Dataset."
             )
         if isinstance(item, str) and re.search(r"[*?]", item) and not os.path.lexists(item):
             found += sorted(glob.glob(item)) or [item]  # noqa: PTH207 (Path.glob takes no absolute pattern)
@@ -75,10 +78,14 @@ def source_list(source: Source) -> list[OneSource]:
 
 
 def tables_of(source: OneSource, options: ReadOptions, notes: Notes) -> Iterator[SourceTable]:
-    """Yield the parts of one source, unpacking each only when it is reached."""
+    """Yield the tables of one source, unpacking each only when it is reached."""
     if isinstance(source, pd.DataFrame | pd.Series):
         yield SourceTable("", partial(frame_table, source))
         return
+    if netcdf.is_xarray(source):
+        yield SourceTable("", partial(netcdf.dataset_table, source))
+        return
+    assert isinstance(source, str | os.PathLike)
     label = os.fspath(source)
     if label.startswith("sample:") and label not in SAMPLES:
         raise WsfError(f"There is no sample {label!r}. The built-in one is sample:mast.")
@@ -162,24 +169,42 @@ def _unpack(raw: bytes, label: str, options: ReadOptions, notes: Notes, member: 
 
 
 def _is_content(entry: zipfile.ZipInfo) -> bool:
-    hidden = any(part.startswith(("__MACOSX", "._", ".DS_")) for part in PurePosixPath(entry.filename).parts)
+    hidden = any(name.startswith(("__MACOSX", "._", ".DS_")) for name in PurePosixPath(entry.filename).parts)
     return not hidden and not entry.filename.endswith("/")
 
 
 def _table(raw: bytes, options: ReadOptions, notes: Notes) -> Table:
     if raw.startswith(b"PAR1"):
         return frame_table(_parquet(raw))
+    if raw.startswith(netcdf.MAGIC):
+        return netcdf.netcdf_table(raw)
     for magic, kind in _FOREIGN.items():
         if raw.startswith(magic):
             raise NotWindData(f"It is {kind}, which wsf does not read. Export it as CSV, xlsx or Parquet.")
-    if re.match(rb"\s*\[\s*\{", raw):
-        try:
-            return frame_table(pd.DataFrame(json.loads(raw)))
-        except (ValueError, TypeError, AttributeError, RecursionError) as error:
-            raise NotWindData(f"It is not a JSON list of records ({quote(error)}). Export it as CSV.") from error
-    if re.match(rb'\s*(?:\{\s*"|<[!?a-zA-Z])', raw):
-        raise NotWindData("It is a web page, XML or a JSON object, not a table. Export it as CSV.")
-    return text_table(to_utf8(raw, options.encoding, notes), notes)
+    if re.match(rb'\s*(?:\[\s*\{|\{\s*")', raw[:400].translate(None, b"\0\xef\xbb\xbf\xfe\xff")):
+        return _json(transcode(raw, options.encoding, notes), options, notes)
+    if re.match(rb"\s*<[!?a-zA-Z]", raw):
+        raise NotWindData("It is a web page or XML, not a table. Export it as CSV.")
+    text = to_utf8(raw, options.encoding, notes)
+    return open_meteo.csv_table(text, options.sheet, notes) if open_meteo.is_csv(text) else text_table(text, notes)
+
+
+def _json(text: bytes, options: ReadOptions, notes: Notes) -> Table:
+    try:
+        parsed = json.loads(text)
+        if open_meteo.is_reply(parsed):
+            return open_meteo.json_table(parsed, options.sheet, notes)
+        if isinstance(parsed, list):
+            return frame_table(pd.DataFrame(parsed))
+    except WsfError:
+        raise
+    except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
+        raise NotWindData(
+            f"It is not a JSON list of records, nor a whole reply of Open-Meteo ({quote(error)}). Export it as CSV."
+        ) from error
+    if parsed.get("error") and "reason" in parsed:
+        raise NotWindData(f"It is a JSON object with a server's error, {quote(parsed['reason'])}. Fetch it again.")
+    raise NotWindData("It is a JSON object, not a table. Export it as CSV, or as a list of records.")
 
 
 def _parquet(raw: bytes) -> pd.DataFrame:
@@ -191,8 +216,7 @@ def _parquet(raw: bytes) -> pd.DataFrame:
         limits.check_columns(facts.num_columns)
         limits.check_rows(facts.num_rows)
         limits.check_size(sum(facts.row_group(i).total_byte_size for i in range(facts.num_row_groups)))
-        if facts.num_rows * facts.num_columns > limits.CELLS:
-            raise WsfError(f"It has more than the limit of {limits.CELLS:,} cells. Export fewer columns.")
+        limits.check_cells(facts.num_rows * facts.num_columns)
         frame: pd.DataFrame = file.read().to_pandas()
     except WsfError:
         raise
