@@ -89,3 +89,26 @@ def test_inspecting_loads_neither_torch_nor_matplotlib(mast):
     code = f"import sys; from wsf.cli.main import main; main(['inspect', {mast!r}]); "
     code += "print({'torch', 'matplotlib'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.endswith("set()\n")
+
+
+@pytest.mark.parametrize("with_speed", [True, False])
+def test_power_is_summed_up_with_its_stops(tmp_path, capsys, with_speed):
+    speed = np.random.default_rng(0).uniform(2, 16, 3000)
+    speed[1000:1500], speed[2000:2030] = speed[1000:1500] / 2 + 8, speed[2000:2030] / 4 + 12
+    power = np.interp(speed, [3, 13], [0, 2])
+    power[1000:1500], power[2000:2030] = 0, 0.8
+    power[[999, 1500]] = 2
+    table = pd.DataFrame({"time": pd.date_range("2022-05-01", periods=3000, freq="10min"), "Power (MW)": power})
+    (table.assign(WS=speed) if with_speed else table).to_csv(tmp_path / "scada.csv", index=False)
+    command = ["inspect", str(tmp_path / "scada.csv")]
+    assert main(command) == (0 if with_speed else 2)
+    assert "--target power" in capsys.readouterr().err
+    assert main([*command, "--target", "power", "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert (summary["power_column"], summary["power_unit"], summary["valid"]) == ("Power (MW)", "kW", 3000)
+    assert summary["mean"] == pytest.approx(1000 * power.mean())
+    (site,) = summary["by_site"]
+    assert (site["stopped"], site["curtailed"], site["curtailments"][0]["value"]) == (500, 30, 800)
+    assert main([*command, "--power-column", "2", "--plot", str(tmp_path / "power.png")]) == 0
+    assert "2022-05-07 22:40 to 2022-05-11 09:50  3.5 days" in capsys.readouterr().out
+    assert (tmp_path / "power.png").stat().st_size > 10_000

@@ -13,7 +13,7 @@ import pandas as pd
 from wsf.cli.outputs import check_apart
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.cli.tables import print_table, printable
-from wsf.data.notes import plural
+from wsf.data.notes import plural, quote
 from wsf.data.options import ReadOptions
 from wsf.data.quality import SiteQuality, Stretch, assess
 from wsf.data.reader import Reading, read_with_account
@@ -26,10 +26,11 @@ log = logging.getLogger(__name__)
 
 _PICTURES = (".png", ".svg", ".pdf")
 _LISTED = 5  # runs of each kind in the printed summary; --json has them all
+_TITLES = {"gaps": "Gaps", "stuck": "Stuck runs", "spikes": "Spikes", "stops": "Stops", "curtailments": "Curtailment"}
 _FAULTS = {
     "sentinels": ("sentinel", "read as missing"),
-    "unreadable": ("unreadable speed", "blanked"),
-    "impossible": ("impossible speed", "blanked"),
+    "unreadable": ("unreadable {}", "blanked"),
+    "impossible": ("impossible {}", "blanked"),
     "skipped_rows": ("faulty row", "skipped"),
     "stray_times": ("stray date", "dropped"),
     "duplicates": ("duplicate row", "dropped"),
@@ -50,6 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     _check_outputs(args)
     reading = read_with_account(args.data, ReadOptions(**reading_options(args)))
+    if unread := reading.choices.unread_power:
+        reading.notes.say(f"There is power too, in {quote(unread)}: --target power reads it, and shows its stops.")
     reading.notes.emit()
     sites = assess(reading.frame)
     if stuck := sum(len(site.stuck) for site in sites):
@@ -67,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
         print(json.dumps(_summary(reading, sites), indent=2, allow_nan=False))
     else:
         _print_reading(reading)
-        _print_sites(sites)
+        _print_sites(sites, reading)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
@@ -81,6 +84,9 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def _summary(reading: Reading, sites: Sequence[SiteQuality]) -> dict[str, Any]:
     choices = reading.choices
     return {
+        "target": "power" if choices.power_column else "speed",
+        "power_column": choices.power_column,
+        "power_unit": reading.frame.attrs["reading"]["power_unit"],
         "speed_column": choices.speed_column,
         "unit": choices.unit,
         "unit_stated": choices.unit_stated,
@@ -97,15 +103,21 @@ def _summary(reading: Reading, sites: Sequence[SiteQuality]) -> dict[str, Any]:
         "coverage": sum(site.measured for site in sites) / len(reading.frame),
         "faults": reading.faults,
         "notes": list(reading.notes.levels),
-        "by_site": [_site_summary(site) for site in sites],
+        "by_site": [_site_summary(site, bool(choices.power_column)) for site in sites],
     }
 
 
-def _site_summary(site: SiteQuality) -> dict[str, Any]:
+def _site_summary(site: SiteQuality, of_power: bool) -> dict[str, Any]:
     def spelt(run: Stretch) -> dict[str, Any]:
         value = {} if run.value is None else {"value": run.value}
         return {"first": run.first.isoformat(), "last": run.last.isoformat(), "steps": run.steps, **value}
 
+    shortfalls = {
+        "stopped": _steps(site.stops),
+        "curtailed": _steps(site.curtailments),
+        "stops": [spelt(run) for run in site.stops],
+        "curtailments": [spelt(run) for run in site.curtailments],
+    }
     return {
         "site": site.site,
         "rows": site.rows,
@@ -117,24 +129,39 @@ def _site_summary(site: SiteQuality) -> dict[str, Any]:
         "gaps": [spelt(run) for run in site.gaps],
         "spikes": [spelt(run) for run in site.spikes],
         "stuck": [spelt(run) for run in site.stuck],
+        **(shortfalls if of_power else {}),
     }
+
+
+def _steps(stretches: Sequence[Stretch]) -> int:
+    return sum(each.steps for each in stretches)
+
+
+def _unit(reading: Reading) -> str:
+    """Return what follows a value of the target."""
+    return " m/s" if not reading.choices.power_column else " kW" if reading.choices.power_unit else ""
 
 
 def _print_reading(reading: Reading) -> None:
     choices = reading.choices
+    noun = "value" if choices.power_column else "speed"
     faults = [
-        f"{plural(reading.faults[name], noun)} {fate}" for name, (noun, fate) in _FAULTS.items() if reading.faults[name]
+        f"{plural(reading.faults[name], fault.format(noun))} {fate}"
+        for name, (fault, fate) in _FAULTS.items()
+        if reading.faults[name]
     ]
+    stated = f"in {choices.power_unit.name}" if choices.power_unit else "with no unit stated"
     facts = {
+        "Power": choices.power_column and f"{choices.power_column}, {stated}",
         "Speed": choices.speed_column,
-        "Unit": choices.unit + ("" if choices.unit_stated else " (assumed)"),
+        "Unit": choices.unit and choices.unit + ("" if choices.unit_stated else " (assumed)"),
         "Time": ", ".join(choices.time_columns) or "none: the dates below are made up",
         "Site": choices.site_column,
         "Direction": choices.direction_column,
         "Temperature": choices.temperature_column,
         "Period": f"{_time(reading.first)} to {_time(reading.last)}",
         "Step": "unknown" if reading.step is None else format_duration(reading.step),
-        "Valid speeds": f"{reading.valid:,}, mean {reading.mean:.2f} m/s",
+        f"Valid {noun}s": f"{reading.valid:,}, mean {reading.mean:.2f}{_unit(reading)}",
         "Faults": "; ".join(faults) or "none in the rows",
     }
     for name, value in facts.items():
@@ -142,7 +169,7 @@ def _print_reading(reading: Reading) -> None:
             print(f"{name:<14}{printable(value)}")
 
 
-def _print_sites(sites: Sequence[SiteQuality]) -> None:
+def _print_sites(sites: Sequence[SiteQuality], reading: Reading) -> None:
     rows = [
         {
             "site": site.site,
@@ -154,13 +181,17 @@ def _print_sites(sites: Sequence[SiteQuality]) -> None:
             "gaps": len(site.gaps),
             "spikes": len(site.spikes),
             "stuck runs": len(site.stuck),
+            "stopped": _steps(site.stops) / max(1, site.measured),
+            "curtailed": _steps(site.curtailments) / max(1, site.measured),
         }
         for site in sites
     ]
     print()
-    table = pd.DataFrame(rows).drop(columns=["site"] if sites[0].site is None else [])
-    print_table(table, {"rows": ",", "coverage": ".1%", "mean": ".2f", "max": ".2f", "calms": ","})
-    for title, kind in (("Gaps", "gaps"), ("Stuck runs", "stuck"), ("Spikes", "spikes")):
+    hidden = ["calms", "spikes", "stuck runs"] if reading.choices.power_column else ["stopped", "curtailed"]
+    table = pd.DataFrame(rows).drop(columns=hidden + ["site"] * (sites[0].site is None))
+    shares = dict.fromkeys(("coverage", "stopped", "curtailed"), ".1%")
+    print_table(table, {"rows": ",", "mean": ".2f", "max": ".2f", "calms": ",", **shares})
+    for kind, title in _TITLES.items():
         found: list[tuple[SiteQuality, Stretch]] = [(site, run) for site in sites for run in getattr(site, kind)]
         largest = sorted(found, key=lambda pair: (-pair[1].steps, -(pair[1].value or 0)))[:_LISTED]
         if found:
@@ -168,7 +199,8 @@ def _print_sites(sites: Sequence[SiteQuality]) -> None:
         for site, each in largest:
             span = f" to {_time(each.last)}" if each.steps > 1 else ""
             length = f"  {_length(each.steps * site.step)}" if kind != "spikes" else ""
-            value = "" if each.value is None else f"  at {each.value:.2f} m/s"
+            unit = _unit(reading) if kind == "curtailments" else " m/s"
+            value = "" if each.value is None or kind == "stops" else f"  at {each.value:.2f}{unit}"
             print(printable(f"  {f'{site.site}  ' if len(sites) > 1 else ''}{_time(each.first)}{span}{length}{value}"))
 
 

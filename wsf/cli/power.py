@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     height.add_argument("--height", type=float, metavar="M", help="the height of the forecast speeds")
     height.add_argument("--hub-height", type=float, metavar="M", help="the height of the hub")
     height.add_argument("--shear", type=float, metavar="EXPONENT", help="the shear exponent (default: 1/7)")
-    add_reading_arguments(parser)
+    add_reading_arguments(parser, power=False)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -79,7 +79,7 @@ def _curve(args: argparse.Namespace) -> PowerCurve:
             "Give the power curve in one way: --curve FILE; or --cut-in, --rated-speed, --cut-out and --rated-power; "
             "or --scada FILE."
         )
-    options = reading_options(args) | ({"power_column": args.power_column} if args.power_column else {})
+    options = reading_options(args)
     if args.scada:
         return PowerCurve.fit(args.scada, cut_out=args.cut_out, **options)
     if options:

@@ -16,18 +16,22 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "date_order": {"choices": ("dmy", "mdy", "ymd"), "help": "how to read a date such as 01/02/03"},
     "missing_values": {"metavar": "VALUE", "action": "append", "help": "a number that means missing; may be repeated"},
     "encoding": {"help": "the text encoding, such as cp1251, if the one found is wrong"},
-    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook, or the table of an Open-Meteo reply"},
     "drop_flagged": {"action": "store_true", "help": "blank spikes and stuck-sensor runs"},
+}
+_POWER_OPTIONS: dict[str, dict[str, Any]] = {
+    "target": {"choices": ("speed", "power"), "help": "what to forecast (default: speed); power needs no speed"},
+    "power_column": {"metavar": "NAME", "help": "the column of active power; implies --target power"},
 }
 
 
-def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the options. Each command adds its own DATA argument."""
+def add_reading_arguments(parser: argparse.ArgumentParser, *, power: bool = True) -> None:
+    """Add the options, without those for power if `power` is false. Each command adds its own DATA argument."""
     group = parser.add_argument_group("reading the data", "Needed only where the data leaves a question open.")
-    for name, settings in _OPTIONS.items():
+    for name, settings in (_OPTIONS | (_POWER_OPTIONS if power else {})).items():
         group.add_argument("--" + name.replace("_", "-"), default=None, **settings)
 
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the options that were given, as keywords of `wsf.read`."""
-    return {name: value for name in _OPTIONS if (value := getattr(args, name, None)) is not None}
+    return {name: value for name in _OPTIONS | _POWER_OPTIONS if (value := getattr(args, name, None)) is not None}

@@ -60,7 +60,7 @@ def onto_grid(
             track = _latest(track, own_step, phase)
             if phase.slack > own_step // 1000 and phase.offset:
                 notes.say("The time stamps jitter, so the grid stands just after them.")
-        if drop_flagged:
+        if drop_flagged and "wind_speed" in track.values:
             speed = track.values["wind_speed"]
             flagged = flagged_so_far(speed, pd.Timedelta(microseconds=own_step))
             track = Track(track.site, track.times, {**track.values, "wind_speed": np.where(flagged, np.nan, speed)})

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from wsf.data.columns.measures import Values
 from wsf.data.columns.sites import respelt
 from wsf.data.columns.stamps import ambiguous_order, has_swapped_dates, settle_order
+from wsf.data.energy import mean_power
 from wsf.data.formats.sources import about
 from wsf.data.notes import Notes, listing, plural, quote
-from wsf.data.options import ReadOptions
+from wsf.data.options import TARGETS, ReadOptions
 from wsf.data.records import Records
 from wsf.data.times.clocks import NO_TIME, Times, moment, to_utc
 from wsf.data.times.dates import DAY
@@ -26,11 +27,16 @@ _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 @dataclass
 class Track:
-    """One site's rows. `values` has `wind_speed` first."""
+    """One site's rows. `values` has the target first."""
 
     site: str | None
     times: Times
     values: dict[str, Values]
+
+    @property
+    def target(self) -> Values:
+        """The speeds or the powers, whichever were asked for."""
+        return next(iter(self.values.values()))
 
     def take(self, rows: slice | NDArray[np.bool_]) -> "Track":
         """Return some of the rows."""
@@ -46,28 +52,37 @@ class Joined:
     zone: tzinfo
 
 
-def join(parts: list[Records], options: ReadOptions, notes: Notes) -> Joined:
+def join(files: list[Records], options: ReadOptions, notes: Notes) -> Joined:
     """Put all rows on one time axis."""
-    names, codes = _sites(parts, notes)
-    if options.timezone is None and all(part.from_text and part.offset_above for part in parts):
+    names, codes = _sites(files, notes)
+    if options.timezone is None and all(records.from_text and records.offset_above for records in files):
         # As in any text file, a zone above the table is applied only once UTC is asked for.
-        for stamps in filter(None, (part.stamps for part in parts)):
+        for stamps in filter(None, (records.stamps for records in files)):
             stamps.offset = np.full(len(stamps.offset), np.nan)
-    has_offsets = any(part.stamps and not np.isnan(part.stamps.offset).all() for part in parts)
-    if all(part.stamps for part in parts):
+    has_offsets = any(records.stamps and not np.isnan(records.stamps.offset).all() for records in files)
+    if all(records.stamps for records in files):
         times = np.concatenate(
             [
-                row_times(part, sites, parts, has_offsets, options, notes)
-                for part, sites in zip(parts, codes, strict=True)
+                row_times(records, sites, files, has_offsets, options, notes)
+                for records, sites in zip(files, codes, strict=True)
             ]
         )
     else:
-        times = _undated_times(parts, np.concatenate(codes), options, notes)
+        times = _undated_times(files, np.concatenate(codes), options, notes)
     sites = respelt(names, np.concatenate(codes), times, notes)
-    columns = sorted(dict.fromkeys(name for part in parts for name in part.values), key=_column_order)
+    ends = np.cumsum([len(rows) for rows in codes])
+    for records, own, stamps in zip(files, codes, np.split(times, ends[:-1]), strict=True):
+        if records.choices.power_unit and records.choices.power_unit.is_energy:
+            with about(records.label):
+                records.values["power"] = mean_power(records.target, stamps, own, records.choices.power_column or "")
+    places = {"wind_speed": 1, "wind_direction": 2, "temperature": 3, TARGETS[options.target]: 0}
+    columns = sorted(dict.fromkeys(name for each in files for name in each.values), key=lambda n: places.get(n, 4))
     values = {
         name: np.concatenate(
-            [part.values.get(name, np.broadcast_to(np.nan, len(rows))) for part, rows in zip(parts, codes, strict=True)]
+            [
+                records.values.get(name, np.broadcast_to(np.nan, len(rows)))
+                for records, rows in zip(files, codes, strict=True)
+            ]
         )
         for name in columns
     }
@@ -84,28 +99,24 @@ def join(parts: list[Records], options: ReadOptions, notes: Notes) -> Joined:
     tracks = [rows.take(slice(start, stop)) for start, stop in pairwise(edges)]
     for track, start in zip(tracks, edges, strict=False):
         track.site = names[sites[start]] if names else None
-    return Joined(tracks, has_offsets or options.timezone is not None, _written_zone(parts, has_offsets, options))
+    return Joined(tracks, has_offsets or options.timezone is not None, _written_zone(files, has_offsets, options))
 
 
-def _written_zone(parts: list[Records], has_offsets: bool, options: ReadOptions) -> tzinfo:
+def _written_zone(files: list[Records], has_offsets: bool, options: ReadOptions) -> tzinfo:
     if not has_offsets:
         return parse_zone(options.timezone) if options.timezone else UTC
-    if all(part.offset_above for part in parts):
-        offsets = np.unique(np.concatenate([part.stamps.offset for part in parts if part.stamps]))
+    if all(records.offset_above for records in files):
+        offsets = np.unique(np.concatenate([records.stamps.offset for records in files if records.stamps]))
         if len(offsets) == 1 and abs(offsets[0]) < DAY:
             return timezone(timedelta(microseconds=offsets[0]))
     return UTC
 
 
-def _column_order(name: str) -> int:
-    return {"wind_speed": 0, "wind_direction": 1, "temperature": 2}.get(name, 3)
-
-
-def _sites(parts: list[Records], notes: Notes) -> tuple[list[str], list[NDArray[np.int32]]]:
-    """Return the sorted site names, and for each part its rows' positions in them; -1 for a row without a site."""
-    lengths = [len(part.values["wind_speed"]) for part in parts]
-    given = [part.sites for part in parts if part.sites is not None]
-    above = [part.site_above for part in parts]
+def _sites(files: list[Records], notes: Notes) -> tuple[list[str], list[NDArray[np.int32]]]:
+    """Return the sorted site names, and for each file its rows' positions in them; -1 for a row without a site."""
+    lengths = [len(records.target) for records in files]
+    given = [records.sites for records in files if records.sites is not None]
+    above = [records.site_above for records in files]
     if not given and all(above) and len(set(above)) > 1:
         given = [
             pd.Categorical([name]).take(np.zeros(length, dtype=int))
@@ -114,8 +125,8 @@ def _sites(parts: list[Records], notes: Notes) -> tuple[list[str], list[NDArray[
         notes.say("The files name different sites above their tables, and are read as such.")
     if not given:
         return [], [np.zeros(length, dtype=np.int32) for length in lengths]
-    if len(given) < len(parts):
-        lacking = next(part.label for part in parts if part.sites is None) or "one table"
+    if len(given) < len(files):
+        lacking = next(records.label for records in files if records.sites is None) or "one table"
         raise WsfError(
             f"There is no site column in {lacking}, but the others have one. Add it, or give --site-column none."
         )
@@ -129,16 +140,21 @@ def _sites(parts: list[Records], notes: Notes) -> tuple[list[str], list[NDArray[
 
 
 def row_times(
-    part: Records, sites: NDArray[np.int32], parts: list[Records], has_offsets: bool, options: ReadOptions, notes: Notes
+    records: Records,
+    sites: NDArray[np.int32],
+    files: list[Records],
+    has_offsets: bool,
+    options: ReadOptions,
+    notes: Notes,
 ) -> Times:
     """Return each row's time, in UTC where that is known, or `NO_TIME`."""
-    stamps = part.stamps
+    stamps = records.stamps
     assert stamps is not None
-    with about(part.label):
+    with about(records.label):
         order = options.date_order or "ymd"
         if stamps.needs_order and not options.date_order:
             # One day's file cannot settle the order, but the files around it may.
-            pooled = [other.stamps for other in parts if other.stamps and other.stamps.needs_order]
+            pooled = [other.stamps for other in files if other.stamps and other.stamps.needs_order]
             settled = settle_order([stamps]) or settle_order(pooled)
             if settled is None:
                 raise ambiguous_order(stamps)
@@ -147,7 +163,7 @@ def row_times(
         times = stamps.wall_times(order)
         timed = times != NO_TIME
         if lost := int((~timed).sum()):
-            row = part.time_cells.iloc[int(timed.argmin())]
+            row = records.time_cells.iloc[int(timed.argmin())]
             example = f"first {quote(row.iloc[0])} in row {row.name}"
             fault = f"{plural(lost, 'date')} that cannot be read {_ORDER_WORDS[order]}, {example}"
             if lost > max(1, len(times) / 50):
@@ -160,17 +176,15 @@ def row_times(
             )
         if not sites.any() and len(pd.unique(stamps.offset)) > 5:
             raise WsfError(
-                f"The UTC offset keeps changing, so {quote(part.time_cells.iloc[0, -1])} is more likely a period. "
+                f"The UTC offset keeps changing, so {quote(records.time_cells.iloc[0, -1])} is more likely a period. "
                 "Write only the time at which each period ends."
             )
         local = timed & np.isnan(stamps.offset)
         times[timed & ~local] -= stamps.offset[timed & ~local].astype(np.int64)
         if options.timezone and local.any():
-            times[local] = to_utc(
-                times[local], sites[local], part.values["wind_speed"][local], parse_zone(options.timezone)
-            )
+            times[local] = to_utc(times[local], sites[local], records.target[local], parse_zone(options.timezone))
         elif has_offsets and local.any():
-            row = part.time_cells.iloc[int(local.argmax())]
+            row = records.time_cells.iloc[int(local.argmax())]
             raise WsfError(
                 f"Some times have a UTC offset, but {quote(row.iloc[0])} in row {row.name} has none. "
                 "Give the zone of such times with --timezone."
@@ -178,16 +192,16 @@ def row_times(
     return times
 
 
-def _undated_times(parts: list[Records], sites: NDArray[np.int32], options: ReadOptions, notes: Notes) -> Times:
-    undated = next(part for part in parts if part.stamps is None)
+def _undated_times(files: list[Records], sites: NDArray[np.int32], options: ReadOptions, notes: Notes) -> Times:
+    undated = next(records for records in files if records.stamps is None)
     with about(undated.label):
-        if any(part.stamps for part in parts):
+        if any(records.stamps for records in files):
             raise WsfError("It has no time column, so it cannot be joined to files that have one.")
         if options.step is None:
             raise WsfError(
                 "There is no time column. Give the time between rows, such as --step 10min, or --time-column."
             )
-        counts = _row_numbers(undated.counter if len(parts) == 1 else None, sites)
+        counts = _row_numbers(undated.counter if len(files) == 1 else None, sites)
         step = parse_duration(options.step) // pd.Timedelta(microseconds=1)
         if counts.max(initial=0) * step > (pd.Timestamp("2200-01-01") - UNDATED_START) // pd.Timedelta(microseconds=1):
             raise WsfError(f"At a step of {options.step} the rows span more than the limit of 200 years. Check --step.")
@@ -218,11 +232,12 @@ def _without_repeats(
         low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
         conflicts[name] = ~np.isclose(low, high, rtol=1e-6, equal_nan=True)
         merged[name] = np.where(conflicts[name], np.nan, low)
-    clash = conflicts.pop("wind_speed")
+    target = next(iter(conflicts))
+    clash = conflicts.pop(target)
     if count := int(clash.sum()):
         first = starts[clash.argmax()]
         where = f"{moment(rows.times[first])}" + (f" at {quote(names[sites[first]])}" if names else "")
-        fault = f"{plural(count, 'time')} repeated with different speeds, first {where}"
+        fault = f"{plural(count, 'time')} repeated with different {target.removeprefix('wind_')}s, first {where}"
         if count > max(2, len(starts) / 20):
             raise WsfError(
                 f"There are {fault}. Such duplicate times come from several sites in one table (give --site-column or "

@@ -10,12 +10,33 @@ from wsf.data.times.dates import ORDERS
 from wsf.data.times.parsing import format_duration, parse_duration, parse_zone
 from wsf.errors import WsfError, suggestion
 
+TARGETS = {"speed": "wind_speed", "power": "power"}  # and their columns in a clean table
+
 
 @dataclass(frozen=True)
 class ReadOptions:
     """The keywords of `read`, as plain values. None means that the data decides.
 
     A column is given by its name or its position from 1. "none" means that there is no such column.
+
+    Attributes:
+        speed_column: The mean wind speed.
+        time_column: The time; several as "Date,Time"; "none" to number the rows instead.
+        site_column: The name of each row's site or turbine.
+        direction_column: The wind direction.
+        temperature_column: The air temperature.
+        extra_columns: More numeric columns, to keep under their own names.
+        unit: That of the speeds: "m/s", "knots", "mph", "km/h", "ft/s", or tenths such as "0.1m/s". It wins over
+            the file.
+        step: The step to resample to, such as "1h". For data without times, the time between rows.
+        timezone: The zone of times without an offset: "Europe/Berlin", or "UTC+1" for a clock without summer time.
+        date_order: "dmy", "mdy" or "ymd", for a date such as 01/02/03.
+        missing_values: More numbers or words that mean missing.
+        encoding: The code page of a text file.
+        sheet: The sheet of a workbook, or the table of an Open-Meteo reply.
+        drop_flagged: Whether to blank the speed's spikes and stuck runs.
+        target: What is to be forecast, "speed" or "power". A table read for its power needs no speed.
+        power_column: The active power. Giving it sets `target` to "power".
     """
 
     speed_column: str | None = None
@@ -32,10 +53,16 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     drop_flagged: bool = False
+    target: str = "speed"
+    power_column: str | None = None
 
     def __post_init__(self) -> None:
         for option in fields(self):
             object.__setattr__(self, option.name, _plain(option.name, getattr(self, option.name), option.default))
+        if self.target not in TARGETS:
+            raise WsfError(f"There is no target {self.target!r}. Give --target speed or --target power.")
+        if self.power_column is not None:
+            object.__setattr__(self, "target", "power")
         if self.unit is not None:
             parse_speed_unit(self.unit)
         if self.timezone is not None:

@@ -1,10 +1,12 @@
-"""What is wrong with a clean table: gaps, spikes and stuck sensors."""
+"""What is wrong with a clean table: gaps, spikes, stuck sensors, stops and curtailment."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from wsf.data.stops import find_stops
 
 CALM = 0.5  # m/s: the top of Beaufort force 0
 # How long one value must be held to be a stuck sensor. Real wind holds a value for hours in a record of whole knots
@@ -20,7 +22,10 @@ SPIKE_RATIO = 8.0  # times the median of recent changes
 
 @dataclass(frozen=True)
 class Stretch:
-    """Consecutive grid times, `first` to `last` inclusive; `value` is the speed in m/s, None for a gap."""
+    """Consecutive grid times, `first` to `last` inclusive.
+
+    `value` is the speed in m/s of a spike or a stuck run, the mean power of a stop or a curtailment, None for a gap.
+    """
 
     first: pd.Timestamp
     last: pd.Timestamp
@@ -30,7 +35,11 @@ class Stretch:
 
 @dataclass(frozen=True)
 class SiteQuality:
-    """The state of one site's record. `site` is None for a table without sites; speeds are m/s."""
+    """The state of one site's record. `site` is None for a table without sites.
+
+    `measured`, `mean`, `maximum` and `gaps` are of the target: the speed in m/s, or the power. `calms` counts speeds
+    below `CALM`, or rows without output. `spikes` and `stuck` are always of the speed.
+    """
 
     site: str | None
     first: pd.Timestamp
@@ -44,11 +53,18 @@ class SiteQuality:
     gaps: tuple[Stretch, ...]
     spikes: tuple[Stretch, ...]
     stuck: tuple[Stretch, ...]
+    stops: tuple[Stretch, ...] = ()
+    curtailments: tuple[Stretch, ...] = ()
 
     @property
     def coverage(self) -> float:
-        """The share of grid times that have a speed, 0 to 1."""
+        """The share of grid times that have a value, 0 to 1."""
         return self.measured / self.rows
+
+
+def target_column(frame: pd.DataFrame) -> str:
+    """Return "power" for a table that `read` returned for its power, and else "wind_speed"."""
+    return next(name for name in frame.columns if name in ("wind_speed", "power"))
 
 
 def assess(frame: pd.DataFrame) -> list[SiteQuality]:
@@ -69,17 +85,25 @@ def flagged_so_far(speed: NDArray[np.float64], step: pd.Timedelta) -> NDArray[np
 
 def _assess_site(site: str | None, rows: pd.DataFrame) -> SiteQuality:
     times = pd.DatetimeIndex(rows["time"])
-    speed = rows["wind_speed"].to_numpy(dtype=float)
+    is_power = target_column(rows) == "power"
+    target = rows[target_column(rows)].to_numpy(dtype=float)
+    speed = rows["wind_speed"].to_numpy(dtype=float) if "wind_speed" in rows else np.full(len(rows), np.nan)
     step = times[1] - times[0] if len(times) > 1 else pd.Timedelta(0)
-    measured = speed[~np.isnan(speed)]
+    measured = target[~np.isnan(target)]
     held, needed = _holding(speed, step)
 
-    def stretches(starts: NDArray[np.intp], stops: NDArray[np.intp]) -> tuple[Stretch, ...]:
-        values = [None if np.isnan(value) else float(value) for value in speed[starts]]
+    def stretches(starts: NDArray[np.intp], stops: NDArray[np.intp], of: NDArray[np.float64]) -> tuple[Stretch, ...]:
+        values = [None if np.isnan(value) else float(value) for value in of]
         return tuple(map(Stretch, times[starts], times[stops - 1], (stops - starts).tolist(), values))
+
+    def of_target(marked: NDArray[np.bool_]) -> tuple[Stretch, ...]:
+        starts, stops = _stretches(marked)
+        sums = np.add.reduceat(np.where(marked, target, 0), starts)
+        return stretches(starts, stops, sums / (stops - starts))
 
     spikes = np.flatnonzero(_spikes(speed))
     _, stuck_stops = _stretches(held >= needed)
+    stopped, curtailed = map(of_target, find_stops(speed, target, step)) if is_power else ((), ())
     return SiteQuality(
         site=site,
         first=times[0],
@@ -89,10 +113,12 @@ def _assess_site(site: str | None, rows: pd.DataFrame) -> SiteQuality:
         measured=len(measured),
         mean=float(measured.mean()) if len(measured) else np.nan,
         maximum=float(measured.max()) if len(measured) else np.nan,
-        calms=int((measured < CALM).sum()),
-        gaps=stretches(*_stretches(np.isnan(speed))),
-        spikes=stretches(spikes, spikes + 1),
-        stuck=stretches(stuck_stops - held[stuck_stops - 1], stuck_stops),
+        calms=int((measured == 0 if is_power else measured < CALM).sum()),
+        gaps=of_target(np.isnan(target)),
+        spikes=stretches(spikes, spikes + 1, speed[spikes]),
+        stuck=stretches(stuck_stops - held[stuck_stops - 1], stuck_stops, speed[stuck_stops - 1]),
+        stops=stopped,
+        curtailments=curtailed,
     )
 
 

@@ -9,12 +9,14 @@ import pandas as pd
 
 from wsf.data.columns.measures import Values
 from wsf.data.columns.table import NotWindData
+from wsf.data.energy import refuse_meter
 from wsf.data.formats.sources import SAMPLES, OneSource, Source, about, source_list, tables_of
+from wsf.data.frames import is_clean, named, parsed_times, sensor_names
 from wsf.data.grid import onto_grid, without_strays
 from wsf.data.joining import Joined, Track, join
 from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import ReadOptions
-from wsf.data.records import OWN_NAMES, Choices, Records, extract
+from wsf.data.records import Choices, Records, extract
 from wsf.data.times.clocks import moment
 from wsf.data.times.parsing import parse_duration
 from wsf.errors import WsfError
@@ -37,7 +39,8 @@ _HIGHEST_USUAL_MEAN = 20.0  # m/s; the windiest places on earth average less
 class Reading:
     """A clean table and the account of how it was read.
 
-    `first`, `last`, `valid` and `mean` (m/s) describe the rows before gridding. `faults` counts each of `FAULTS`.
+    `first`, `last`, `valid` and `mean` describe the rows before gridding: their speeds in m/s, or their power if that
+    is the target. `faults` counts each of `FAULTS`.
     """
 
     frame: pd.DataFrame
@@ -54,15 +57,20 @@ class Reading:
 def read(source: Source, **options: Any) -> pd.DataFrame:
     """Read wind data into a long table on a regular grid, sorted by site and time.
 
-    `source` is a path, a list of paths, "sample:mast", a DataFrame or a Series. The keywords are the fields of
-    `ReadOptions`: `speed_column`, `time_column`, `site_column`, `unit`, `step`, `timezone` and others, needed only
-    where the data leaves a question open. What was chosen is logged, and kept in `attrs["reading"]`.
+    Args:
+        source: A path, a list of paths, "sample:mast", a DataFrame, a Series, or an xarray Dataset or DataArray.
+        **options: The fields of `ReadOptions`, which describes each: `speed_column`, `time_column`, `site_column`,
+            `unit`, `step`, `timezone`, `target` and others. They are needed only where the data leaves a question open.
 
-    The columns are `time` (in UTC if the rows have offsets or `timezone` is given, else as written), `site` if the
-    source has sites, `wind_speed` (m/s, NaN in gaps), and where present `wind_direction` (degrees), `temperature`
-    (degrees Celsius) and the `extra_columns`. Reading such a table again changes nothing.
+    Returns:
+        The columns `time` (in UTC if the rows have offsets or `timezone` is given, else as written), `site` if the
+        source has sites, `wind_speed` (m/s, NaN in gaps), and where present `wind_direction` (degrees), `temperature`
+        (degrees Celsius) and the `extra_columns`. With `target="power"`, `power` comes before the speed, which may be
+        absent; it is in kW if the data states a unit. What was chosen is logged, and kept in `attrs["reading"]`.
+        Reading such a table again changes nothing.
 
-    Raises `WsfError`, naming the cause and the fix, rather than guess.
+    Raises:
+        WsfError: Naming the cause and the fix, where the reader would have to guess.
     """
     reading = read_with_account(source, ReadOptions.from_keywords(options))
     reading.notes.emit()
@@ -71,120 +79,158 @@ def read(source: Source, **options: Any) -> pd.DataFrame:
 
 def read_with_account(source: Source, options: ReadOptions) -> Reading:
     """Do what `read` does, and return the notes instead of logging them."""
-    sources, notes = source_list(source), Notes()
-    clean = sources[0] if len(sources) == 1 and isinstance(sources[0], pd.DataFrame) and is_clean(sources[0]) else None
-    if clean is not None and not options.extra_columns:
-        options = replace(options, extra_columns=tuple(name for name in clean.columns if name not in OWN_NAMES))
-    parts = [part for each in sources for part in _records(each, options, notes, several=len(sources) > 1)]
+    sources, notes = [named(each, options.target) for each in source_list(source)], Notes()
+    frames = [each for each in sources if isinstance(each, pd.DataFrame) and is_clean(each, options.target)]
+    clean = frames[0] if len(sources) == 1 and frames else None
+    # Such a table may well have been read before: its choices have been told, and its rows may have been thinned.
+    again = clean is not None and parsed_times(clean) is not None
+    files = [records for each in sources for records in _records(each, options, notes, several=len(sources) > 1)]
     notes.file = ""
-    _check_same_sensor(parts, notes)
-    joined = join(parts, options, notes)
-    tracks = [without_strays(track, notes, thinned=clean is not None) for track in joined.tracks]
-    speeds = np.concatenate([track.values["wind_speed"] for track in tracks])
-    speeds = speeds[~np.isnan(speeds)]
-    choices = replace(parts[0].choices, unit_stated=all(part.choices.unit_stated for part in parts))
-    if clean is None:
-        _note_choices(parts, speeds, notes)
+    _check_same_sensor(files, notes)
+    joined = join(files, options, notes)
+    tracks = [without_strays(track, notes, thinned=again) for track in joined.tracks]
+    measured = np.concatenate([track.target for track in tracks])
+    measured = measured[~np.isnan(measured)]
+    with_speed = [records.choices for records in files if records.choices.speed_column] or [files[0].choices]
+    choices = replace(
+        files[0].choices,
+        speed_column=with_speed[0].speed_column,
+        unit=with_speed[0].unit,
+        unit_stated=all(each.unit_stated for each in with_speed),
+    )
+    if choices.power_column:
+        with about(files[0].label):
+            for track in tracks:
+                refuse_meter(
+                    track.target, choices.power_column, bool(choices.power_unit and choices.power_unit.is_energy)
+                )
+    if not again:
+        _note_choices(files, measured, notes)
 
     wanted = parse_duration(options.step) // pd.Timedelta(microseconds=1) if options.step else None
     placed, microseconds = onto_grid(tracks, wanted, options.drop_flagged, notes)
     step = pd.Timedelta(microseconds=microseconds) if microseconds else None
     frame = _frame(placed, joined.in_utc)
-    account = {
-        "speed_column": choices.speed_column,
-        "unit": choices.unit,
-        "unit_stated": choices.unit_stated,
-        "notes": list(notes.levels)[:20],
-    }
-    if clean is not None and options.unit is None:
-        account = clean.attrs.get("reading", account)
-    frame.attrs["reading"] = account
+    frame.attrs["reading"] = _account(choices, options, notes, {} if clean is None else clean.attrs.get("reading", {}))
     return Reading(
         frame=frame,
         choices=choices,
         step=step,
         first=_as_written(min(track.times[0] for track in tracks), joined),
         last=_as_written(max(track.times[-1] for track in tracks), joined),
-        valid=len(speeds),
-        mean=float(speeds.mean()) if len(speeds) else np.nan,
+        valid=len(measured),
+        mean=float(measured.mean()) if len(measured) else np.nan,
         faults={fault: notes.counts[fault] for fault in FAULTS},
         notes=notes,
     )
 
 
-def is_clean(frame: pd.DataFrame) -> bool:
-    """Whether `frame` has the shape that `read` returns. Its columns are all kept, and nothing need be said of them."""
-    names = list(frame.columns)
-    keys = 1 + (names[1:2] == ["site"])
-    if names[:1] != ["time"] or names[keys : keys + 1] != ["wind_speed"] or not frame.columns.is_unique:
-        return False
-    kinds = [dtype.kind for dtype in frame.dtypes]
-    named = all(isinstance(name, str) and name != "site" for name in names[keys:])
-    return named and kinds[0] == "M" and set(kinds[keys:]) == {"f"}
+def _account(choices: Choices, options: ReadOptions, notes: Notes, earlier: dict[str, Any]) -> dict[str, Any]:
+    """Return `attrs["reading"]`. What an `earlier` reading knew of the file outlives reading its clean table."""
+    speed = {"speed_column": choices.speed_column, "unit": choices.unit, "unit_stated": choices.unit_stated}
+    power = {"power_column": choices.power_column, "power_unit": "kW" if choices.power_unit else None}
+    account = {**speed, **power, "notes": list(notes.levels)[:20], **earlier}
+    if options.unit is not None:
+        account |= speed
+    if not earlier.get("power_column") or choices.power_column not in (None, "power"):
+        account |= power
+    return account | {"drop_flagged": options.drop_flagged or bool(earlier.get("drop_flagged"))}
 
 
 def _records(source: OneSource, options: ReadOptions, notes: Notes, several: bool) -> list[Records]:
-    """Read every part of one source, passing over the sheets and archive members that hold something else."""
+    """Read every table of one source, passing over the sheets and archive members that hold something else."""
     found: list[Records] = []
     passed: dict[str, NotWindData] = {}
     if isinstance(source, str) and source in SAMPLES:
         options = replace(options, unit=options.unit or "m/s")
-    for part in tables_of(source, options, notes):
-        notes.file = part.label if several or part.optional else ""
+    if isinstance(source, pd.DataFrame) and not options.extra_columns and is_clean(source, options.target):
+        options = replace(options, extra_columns=sensor_names(source, options))
+    for each in tables_of(source, options, notes):
+        notes.file = each.label if several or each.optional else ""
         try:
-            with about(part.label):
-                found.append(extract(part.open(), options, notes))
-            found[-1].label = part.label
+            with about(each.label):
+                found.append(extract(each.open(), options, notes))
+            found[-1].label = each.label
         except NotWindData as error:
-            if not part.optional:
+            if not each.optional:
                 raise
-            passed[part.label] = error
+            passed[each.label] = error
     if not found:
-        reasons = [str(error) for error in passed.values()]
-        raise WsfError(
-            next((r for r in reasons if "--speed-column" in r), reasons[0] if reasons else f"{source}: It is empty.")
-        )
-    kept = [records for records in found if records.speed_is_named] or found
-    labels = [*passed, *(records.label for records in found if kept is not found and not records.speed_is_named)]
+        reasons = [str(error) for error in passed.values()] or [f"{source}: It is empty."]
+        raise WsfError(max(reasons, key=lambda text: ("--target" in text, f"--{options.target}-column" in text)))
+    kept = [records for records in found if records.target_is_named] or found
+    labels = [*passed, *(records.label for records in found if kept is not found and not records.target_is_named)]
     if labels:
-        notes.say(f"Passed over what holds no wind speeds: {'; '.join(labels[:5])}{'; ...' * (len(labels) > 5)}.")
+        noun = "power" if options.target == "power" else "wind speeds"
+        notes.say(f"Passed over what holds no {noun}: {'; '.join(labels[:5])}{'; ...' * (len(labels) > 5)}.")
     return kept
 
 
-def _check_same_sensor(parts: list[Records], notes: Notes) -> None:
-    labels = list(dict.fromkeys(part.choices.speed_column for part in parts))
-    if len({part.choices.height for part in parts} - {None}) > 1:
-        raise WsfError(f"The files' speeds are from different heights: {listing(labels)}. Give --speed-column.")
-    if len(labels) > 1:
-        notes.warn(f"The files name their speeds differently, and are joined all the same: {listing(labels)}.")
+def _check_same_sensor(files: list[Records], notes: Notes) -> None:
+    choices = [records.choices for records in files]
+    speeds = list(dict.fromkeys(each.speed_column for each in choices if each.speed_column))
+    powers = list(dict.fromkeys(each.power_column for each in choices if each.power_column))
+    if len({each.power_unit is None for each in choices}) > 1:
+        raise WsfError(f"Only some of the files state the unit of their power: {listing(powers)}. Name it in each.")
+    if len({each.height for each in choices} - {None}) > 1:
+        fault = f"The files' speeds are from different heights: {listing(speeds)}. Give --speed-column."
+        if not powers:
+            raise WsfError(fault)
+        notes.warn(f"Left out the wind speed. {fault}")
+        speeds = []
+        for records in files:
+            records.values.pop("wind_speed", None)
+            records.choices = replace(records.choices, speed_column=None, unit=None, unit_stated=False)
+    for noun, labels in (("speeds", speeds), ("powers", powers)):
+        if len(labels) > 1:
+            notes.warn(f"The files name their {noun} differently, and are joined all the same: {listing(labels)}.")
 
 
-def _note_choices(parts: list[Records], speeds: Values, notes: Notes) -> None:
-    first = parts[0].choices
-    if not len(speeds):
-        with about(parts[0].label):
-            raise WsfError(f"The column {quote(first.speed_column)} has no usable speed. Give another --speed-column.")
+def _note_choices(files: list[Records], measured: Values, notes: Notes) -> None:
+    first = files[0].choices
+    if not len(measured):
+        noun, label = ("power", first.power_column) if first.power_column else ("speed", first.speed_column)
+        hint = " To forecast the power, give --target power." * bool(first.unread_power)
+        with about(files[0].label):
+            raise WsfError(f"The column {quote(label)} has no usable {noun}. Give another --{noun}-column.{hint}")
     chosen = Notes()
-    for choices in (part.choices for part in parts):
-        roles: dict[str, Sequence[str | None]] = {
-            "speed": [choices.speed_column],
-            "time": choices.time_columns,
-            "site": [choices.site_column],
-            "direction": [choices.direction_column],
-            "temperature": [choices.temperature_column],
-        }
-        taken = [f"{role} {listing([name for name in names if name])}" for role, names in roles.items() if any(names)]
-        taken[0] += f" in {choices.unit}" if choices.unit_stated else ""
-        chosen.say(f"Read {f'the {choices.layout} layout: ' if choices.layout else ''}{'; '.join(taken)}.")
-        if not choices.unit_stated:
-            chosen.say(
-                f"No unit is stated for {quote(choices.speed_column)}: assuming m/s. Give --unit if it is another."
-            )
-    if len(parts) > 1:
-        chosen.say(f"Joined {plural(len(parts), 'table')}.")
+    for records in files:
+        _say_choices(records.choices, chosen)
+    if len(files) > 1:
+        chosen.say(f"Joined {plural(len(files), 'table')}.")
     notes.levels = chosen.levels | notes.levels
-    if speeds.mean() > _HIGHEST_USUAL_MEAN:
-        notes.warn(f"The mean speed is {speeds.mean():.1f} m/s, which is a gale. Check --unit and --speed-column.")
+    if not first.power_column and measured.mean() > _HIGHEST_USUAL_MEAN:
+        notes.warn(f"The mean speed is {measured.mean():.1f} m/s, which is a gale. Check --unit and --speed-column.")
+
+
+def _say_choices(choices: Choices, notes: Notes) -> None:
+    roles: dict[str, Sequence[str | None]] = {
+        "power": [choices.power_column],
+        "speed": [choices.speed_column],
+        "time": choices.time_columns,
+        "site": [choices.site_column],
+        "direction": [choices.direction_column],
+        "temperature": [choices.temperature_column],
+    }
+    units = {
+        "power": f" in {choices.power_unit.name}" if choices.power_unit else "",
+        "speed": f" in {choices.unit}" if choices.unit_stated else "",
+    }
+    taken = [
+        f"{role} {listing([name for name in names if name])}{units.get(role, '')}"
+        for role, names in roles.items()
+        if any(names)
+    ]
+    notes.say(f"Read {f'the {choices.layout} layout: ' if choices.layout else ''}{'; '.join(taken)}.")
+    if choices.power_unit and choices.power_unit.is_energy:
+        notes.say(f"{quote(choices.power_column)} is the energy of each row, and is turned into its mean power in kW.")
+    if choices.power_column and not choices.power_unit:
+        notes.say(
+            f"No unit is stated for {quote(choices.power_column)}: keeping its own numbers. "
+            "To state one, put it in the name, as in power_kw."
+        )
+    if choices.speed_column and not choices.unit_stated:
+        notes.say(f"No unit is stated for {quote(choices.speed_column)}: assuming m/s. Give --unit if it is another.")
 
 
 def _frame(tracks: list[Track], in_utc: bool) -> pd.DataFrame:

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from wsf.data import words
-from wsf.data.columns import measures, roles, sites, vendors
+from wsf.data.columns import measures, power, roles, sites, vendors
 from wsf.data.columns.cells import Kind, as_text, kind_of, to_numbers
 from wsf.data.columns.measures import Measure, Values
 from wsf.data.columns.stamps import Stamps, parse_stamps
 from wsf.data.columns.table import Column, Table
-from wsf.data.columns.time_columns import TimeColumns, choose_time
+from wsf.data.columns.time_columns import TimeColumns
 from wsf.data.columns.units import METRES_PER_SECOND, Unit, parse_speed_unit, speed_unit_in
 from wsf.data.notes import Notes, plural, quote
-from wsf.data.options import ReadOptions
+from wsf.data.options import TARGETS, ReadOptions
+from wsf.data.selection import Selection, select_columns
 from wsf.data.times.dates import NO_DAY
 from wsf.errors import WsfError
 
@@ -23,10 +24,13 @@ OWN_NAMES = ("time", "site", "wind_speed", "wind_direction", "temperature")
 
 @dataclass
 class Choices:
-    """What was chosen in one table. Columns go by their labels."""
+    """What was chosen in one table. Columns go by their labels, and units are the file's.
 
-    speed_column: str
-    unit: str
+    `unread_power` is the power column of a table that was read for its speed.
+    """
+
+    speed_column: str | None
+    unit: str | None
     unit_stated: bool
     time_columns: list[str]
     site_column: str | None
@@ -34,12 +38,16 @@ class Choices:
     temperature_column: str | None
     height: float | None
     layout: str | None
+    power_column: str | None = None
+    power_unit: power.PowerUnit | None = None
+    unread_power: str | None = None
 
 
 @dataclass
 class Records:
     """The rows of one table. `stamps` is None for a table without times, whose rows may have a `counter` instead.
 
+    `values` has the target first. A power is in kW if its unit is stated, and an energy still in kWh.
     `offset_above` is set if the offsets in `stamps` were stated once for the whole file, and not by its rows.
     """
 
@@ -50,104 +58,120 @@ class Records:
     time_cells: pd.DataFrame
     sites: pd.Categorical | None
     site_above: str | None
-    speed_is_named: bool
+    target_is_named: bool
     label: str = ""
     offset_above: bool = False
     from_text: bool = False
 
+    @property
+    def target(self) -> Values:
+        """The speeds or the powers, whichever were asked for."""
+        return next(iter(self.values.values()))
+
 
 def extract(table: Table, options: ReadOptions, notes: Notes) -> Records:
     """Choose the columns of `table`, and read them."""
-    vendors.describe_channels(table)
-    vendor = vendors.find_vendor(table)
-    known = vendor or vendors.Vendor("", (), {})
-    site = _given(table, options.site_column, "--site-column") if options.site_column else sites.named_site(table)
-    speed = (
-        table.find(options.speed_column, "--speed-column")
-        if options.speed_column
-        else vendors.first_of(table, known.speeds)
-    )
-    try:
-        time = choose_time(table, options.time_column)
-    except WsfError:
-        if speed is None:  # first of all, it may not be wind data
-            roles.choose_speed(table, [site] if site else [], Notes())
-        raise
-    speed_is_named = bool(speed or roles.named_speeds(table))
-    speed = speed or roles.choose_speed(table, [*time.parts.values(), *([site] if site else [])], notes)
-    site = None if site is speed else site
-    if options.direction_column:
-        direction = _given(table, options.direction_column, "--direction-column")
-    else:
-        direction = vendors.first_of(table, known.directions) or roles.choose_direction(table, speed)
-    if options.temperature_column:
-        temperature = _given(table, options.temperature_column, "--temperature-column")
-    else:
-        temperature = vendors.first_of(table, known.temperatures) or roles.choose_temperature(table, speed)
-    extras = {name: table.find(name, "--extra-columns") for name in options.extra_columns}
-    unit = _speed_unit(table, speed, known, options, notes)
-
-    maybe_sites = [] if site or options.site_column or not time.dated else sites.possible_sites(table)
-    wanted = [speed, *time.parts.values(), site, direction, temperature, *extras.values(), *maybe_sites]
+    chosen = select_columns(table, options, notes)
+    time, target, for_power = chosen.time, chosen.target, options.target == "power"
+    unit = None if for_power else _speed_unit(table, target, chosen.vendor, options, notes)
+    maybe_sites = [] if chosen.site or options.site_column or not time.dated else sites.possible_sites(table)
+    wanted = [target, *time.parts.values(), chosen.site, chosen.speed, chosen.direction, chosen.temperature]
     # Without times, the other columns tell a row that lacks its speed from a blank line.
-    cells = table.load(
-        list(
-            dict.fromkeys(
-                column.position for column in wanted + ([] if time.dated else [*table.columns[:20]]) if column
-            )
-        )
-    )
-    cells, stamps = _data_rows(table, cells, time, speed, notes)
+    wanted += [*chosen.extras.values(), *maybe_sites, *([] if time.dated else table.columns[:20])]
+    cells = table.load(list(dict.fromkeys(column.position for column in wanted if column)))
+    cells, stamps = _data_rows(table, cells, time, target, options.target, notes)
     time_cells = cells[[column.position for column in time.parts.values()]]
-    site = site or next(
-        (c for c in maybe_sites if c is not speed and sites.tells_apart(cells[c.position], time_cells)), None
+    site = chosen.site or next(
+        (c for c in maybe_sites if c is not target and sites.tells_apart(cells[c.position], time_cells)), None
     )
+    names = sites.site_names(cells[site.position], table.is_text) if site else None
+    source = _Cells(table, cells, chosen.vendor, options)
 
-    def measure(column: Column, role: str = "") -> Measure:
-        packed = column.key in known.speeds | known.temperatures and cells[column.position].dtype.kind == "O"
-        return Measure(
-            column, cells[column.position], options.missing_values, known.patterns.get(role) if packed else None
-        )
-
-    def about(column: Column, units: dict[str, str]) -> str:
-        return " ".join([column.name, f"({column.about})", units.get(column.key, ""), *measures.legend(table, column)])
-
-    values = {"wind_speed": measures.speeds(measure(speed, "speed"), unit or METRES_PER_SECOND, notes)}
-    if direction:
-        values["wind_direction"] = measures.directions(
-            measure(direction, "direction"), about(direction, known.directions)
-        )
-    if temperature:
-        described = about(temperature, known.temperatures)
-        celsius = measures.temperatures(
-            measure(temperature, "temperature"), described, unit or METRES_PER_SECOND, notes
-        )
-        if celsius is not None:
-            values["temperature"] = celsius
-    for name, column in extras.items():
-        if name not in OWN_NAMES:
-            values[name] = measures.extra(measure(column))
-        elif column not in (speed, direction, temperature):
-            raise WsfError(f"An extra column cannot be called {name!r}, as the clean table uses that name. Rename it.")
+    power_unit = None
+    if for_power:
+        usual = power.power_unit_in(chosen.vendor.powers.get(target.key, ""))
+        power_unit = power.stated_power_unit(table, target) or usual
+        values = {
+            "power": power.powers(source.measure(target), names, notes) * (power_unit.factor if power_unit else 1)
+        }
+        if chosen.speed and (beside := _optional_speeds(source, chosen.speed, notes)):
+            values["wind_speed"], unit = beside
+    else:
+        values = {"wind_speed": measures.speeds(source.measure(target, "speed"), unit or METRES_PER_SECOND, notes)}
+    values |= _sensors(source, chosen, unit or METRES_PER_SECOND, notes)
+    speed = chosen.speed if "wind_speed" in values else None
     choices = Choices(
-        speed_column=speed.label,
-        unit=(unit or METRES_PER_SECOND).name,
+        speed_column=speed.label if speed else None,
+        unit=(unit or METRES_PER_SECOND).name if speed else None,
         unit_stated=unit is not None,
         time_columns=time.labels if time.dated else [],
         site_column=site.label if site else None,
-        direction_column=direction.label if direction else None,
-        temperature_column=temperature.label if temperature and "temperature" in values else None,
-        height=roles.height_of(speed),
-        layout=vendor.name if vendor else None,
+        direction_column=chosen.direction.label if chosen.direction and "wind_direction" in values else None,
+        temperature_column=chosen.temperature.label if chosen.temperature and "temperature" in values else None,
+        height=roles.height_of(speed) if speed else None,
+        layout=chosen.vendor.name or None,
+        power_column=target.label if for_power else None,
+        power_unit=power_unit,
+        unread_power=chosen.unread_power.label if chosen.unread_power else None,
     )
     counter = to_numbers(time_cells.iloc[:, 0]).values if "counter" in time.parts else None
-    names = sites.site_names(cells[site.position], table.is_text) if site else None
     above = sites.site_in_preamble(table)
-    records = Records(choices, values, stamps, counter, time_cells, names, above, speed_is_named)
+    records = Records(choices, values, stamps, counter, time_cells, names, above, chosen.is_named)
     records.from_text = table.is_text
     if stamps and table.utc_offsets and np.isnan(stamps.offset).all():
         stamps.offset, records.offset_above = stated_offsets(table, names, len(cells)), True
     return records
+
+
+@dataclass
+class _Cells:
+    """The loaded columns of a table, and what it takes to read one of them."""
+
+    table: Table
+    frame: pd.DataFrame
+    vendor: vendors.Vendor
+    options: ReadOptions
+
+    def measure(self, column: Column, role: str = "") -> Measure:
+        cells = self.frame[column.position]
+        packed = column.key in self.vendor.speeds | self.vendor.temperatures and cells.dtype.kind == "O"
+        return Measure(column, cells, self.options.missing_values, self.vendor.patterns.get(role) if packed else None)
+
+    def about(self, column: Column, units: dict[str, str]) -> str:
+        legend = measures.legend(self.table, column)
+        return " ".join([column.name, f"({column.about})", units.get(column.key, ""), *legend])
+
+
+def _optional_speeds(source: _Cells, speed: Column, notes: Notes) -> tuple[Values, Unit | None] | None:
+    """Return the speeds beside a power and their unit. Unless the user named them, a fault only leaves them out."""
+    try:
+        unit = _speed_unit(source.table, speed, source.vendor, source.options, notes)
+        values = measures.speeds(source.measure(speed, "speed"), unit or METRES_PER_SECOND, notes)
+    except WsfError as error:
+        if source.options.speed_column:
+            raise
+        notes.warn(f"Left out the wind speed. {error}")
+        return None
+    return (values, unit) if speed.name == "wind_speed" or not np.isnan(values).all() else None
+
+
+def _sensors(source: _Cells, chosen: Selection, speed_unit: Unit, notes: Notes) -> dict[str, Values]:
+    """Return the direction, the temperature and the extra columns."""
+    values = {}
+    if column := chosen.direction:
+        about = source.about(column, source.vendor.directions)
+        values["wind_direction"] = measures.directions(source.measure(column, "direction"), about)
+    if column := chosen.temperature:
+        about = source.about(column, source.vendor.temperatures)
+        celsius = measures.temperatures(source.measure(column, "temperature"), about, speed_unit, notes)
+        if celsius is not None:
+            values["temperature"] = celsius
+    for name, column in chosen.extras.items():
+        if name not in (*OWN_NAMES, TARGETS[source.options.target]):
+            values[name] = measures.extra(source.measure(column))
+        elif column not in (chosen.target, chosen.speed, chosen.direction, chosen.temperature):
+            raise WsfError(f"An extra column cannot be called {name!r}, as the clean table uses that name. Rename it.")
+    return values
 
 
 def stated_offsets(table: Table, names: pd.Categorical | None, rows: int) -> Values:
@@ -155,12 +179,6 @@ def stated_offsets(table: Table, names: pd.Categorical | None, rows: int) -> Val
     if names is None or len(set(table.utc_offsets.values())) == 1:
         return np.full(rows, 1e6 * next(iter(table.utc_offsets.values())))
     return np.asarray(1e6 * pd.Series(names).astype(object).map(table.utc_offsets), dtype=np.float64)
-
-
-def _given(table: Table, name: str, option: str) -> Column | None:
-    if name.lower() == "none" and not any(column.name == name for column in table.columns):
-        return None
-    return table.find(name, option)
 
 
 def _speed_unit(table: Table, speed: Column, vendor: vendors.Vendor, options: ReadOptions, notes: Notes) -> Unit | None:
@@ -180,7 +198,7 @@ def _speed_unit(table: Table, speed: Column, vendor: vendors.Vendor, options: Re
 
 
 def _data_rows(
-    table: Table, cells: pd.DataFrame, time: TimeColumns, speed: Column, notes: Notes
+    table: Table, cells: pd.DataFrame, time: TimeColumns, target: Column, noun: str, notes: Notes
 ) -> tuple[pd.DataFrame, Stamps | None]:
     """Return the rows that are data, without blank rows, footers and repeated headers; and their stamps."""
     if not time.dated:
@@ -191,12 +209,12 @@ def _data_rows(
         return cells, stamps
     others = cells[~timed]
     first = next(iter(time.parts.values()))
-    _refuse_second_header(others, first, speed)
-    lost = others[np.isfinite(to_numbers(others[speed.position]).values)]
+    _refuse_second_header(others, first, target)
+    lost = others[np.isfinite(to_numbers(others[target.position]).values)]
     if len(lost):
         written = " ".join(lost.iloc[0][[column.position for column in time.parts.values()]].dropna().astype(str))
         example = f"first {quote(written)} in row {lost.index[0]}"
-        fault = f"{plural(len(lost), 'row')} with a speed but no readable time, {example}"
+        fault = f"{plural(len(lost), 'row')} with a {noun} but no readable time, {example}"
         if len(lost) > max(5, len(cells) / 10) or not timed.any():
             raise WsfError(f"There are {fault}. Write every time as 2024-03-31 14:00, or give another --time-column.")
         notes.count("skipped_rows", len(lost), f"Skipped {fault}.")

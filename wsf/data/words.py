@@ -39,6 +39,11 @@ def _any(whole: str, parts: str = "") -> re.Pattern[str]:
     return re.compile("|".join(choices).replace("_", " ?"))
 
 
+# Unlike the others, this applies to a name as it is written. "10min" and "10 Min Avg" are averaging times, while
+# "Spd_10_Min" is a minimum.
+AVERAGING = re.compile(
+    r"(?<![\d.])(?:1|2|5|10|15|30|60)(?:[ -]?min(?!i)[a-z]*|[ _-]?(?i:minut[a-z]+|min(?=[ _]?[a-hj-z])))"
+)
 WIND_SPEED = _any(
     "ws w_spd wspm? wdsp spd wv ff sknt wg vv wind_sp wind_v v_wind vwind anem anemo anemometer",
     r"wi?nd_spe?e?d wind_vel windgeschw windsnelheid vindhast vindstyrke middelvind tuulen_nopeus ruzgar_hiz "
@@ -60,6 +65,23 @@ NOT_HORIZONTAL_WIND = _any(
     "power pwr k_wh? m_wh energy pressure density cut_in cut_out rated limit setpoint threshold height unit units "
     r"[uz]_wind wind_[uz] [xyz]_wind wind_[xy] ws_[uz] wind_speed_[uxyz]",
     "windchill drehzahl leistung",
+)
+POWER = _any(
+    r"power pwr patv p_avg p_act p_mean puissance potencia potenza vermogen effekt teho moc guc",
+    "activepower windpower leistung мощность 功率 出力",
+)
+OUTPUT = _any(
+    "output generation generated production prod produced energy energie energia yield ertrag erzeugung einspeisung "
+    "produktion produccion produzione capacity_factor load_factor",
+    "发电量 発電量",
+)
+NOT_ACTIVE_POWER = _any(
+    r"react(?:ive)? reactiva prtv q k?_var[hs]? m_var[hs]? k?_v_?ah? m_vah? apparent aparente cos phi pf "
+    r"(?<!capacity\s)(?<!load\s)factor coeff[a-z]* cp curve possible psble potential available expected set sp ref "
+    r"reference demand limit[a-z]* rated nominal installed capacity(?!\sfactor) loss(?:es)? lost curtail[a-z]* "
+    r"consum[a-z]* import[a-z]* bezug aux[a-z]* budget target schedul[a-z]* density supply batt[a-z]* solar pv "
+    r"irradia[a-z]* radiation price time hours frequency freq voltage volts? current law state mode",
+    "setpoint blindleistung scheinleistung leistungsfaktor sollwert sollleistung nennleistung theoretic 无功 理论 预测",
 )
 NOT_MEASURED = _any("est estimated forecast fcst nwp predicted pred model adjusted corrected long_term theoretical lag")
 DIRECTION = _any(

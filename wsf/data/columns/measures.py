@@ -53,6 +53,16 @@ class Measure:
         first = int(marked.argmax())
         return f"first {quote(str(self.cells.iloc[first]).strip())} in row {self.cells.index[first]}"
 
+    def report_gaps(self, sentinels: NDArray[np.bool_], unreadable: NDArray[np.bool_], notes: Notes) -> None:
+        """Count the cells that hold a sentinel, and those that hold text."""
+        label = quote(self.column.label)
+        if count := int(sentinels.sum()):
+            text = f"Read {plural(count, 'sentinel')} in {label} as missing, {self.place(sentinels)}."
+            notes.count("sentinels", count, text, logging.INFO)
+        if count := int(unreadable.sum()):
+            text = f"Blanked {plural(count, 'cell')} of text in {label}, {self.place(unreadable)}."
+            notes.count("unreadable", count, text)
+
 
 def stated_speed_unit(table: Table, column: Column) -> Unit | None:
     """Return the unit that the file gives: in the header, in the cells, in a column of units, or above the table."""
@@ -94,15 +104,7 @@ def speeds(measure: Measure, unit: Unit, notes: Notes) -> Values:
     impossible = ((values < 0) | (values > TOP_SPEED)) & ~marked
     values[marked | impossible] = np.nan
     valid = int(np.isfinite(values).sum())
-    if marked.any():
-        text = f"Read {plural(marked.sum(), 'sentinel')} in {label} as missing, {measure.place(marked)}."
-        notes.count("sentinels", marked.sum(), text, logging.INFO)
-    if count := int(numbers.unreadable.sum()):
-        notes.count(
-            "unreadable",
-            count,
-            f"Blanked {plural(count, 'cell')} of text in {label}, {measure.place(numbers.unreadable)}.",
-        )
+    measure.report_gaps(marked, numbers.unreadable, notes)
     if count := int(impossible.sum()):
         bounds = f"below 0 or above {TOP_SPEED:g} m/s"
         fault = f"{plural(count, 'impossible speed')} ({bounds}) in {label}, {measure.place(impossible)}"

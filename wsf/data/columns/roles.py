@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from wsf.data import words
 from wsf.data.columns.cells import Kind
+from wsf.data.columns.power import speaks_of_power
 from wsf.data.columns.table import Column, NotWindData, Table
 from wsf.data.columns.units import is_beaufort, speed_unit_in, temperature_unit_in, without_speed_unit
 from wsf.data.notes import Notes, listing, quote
@@ -16,10 +17,6 @@ _PLAIN_TEMPERATURE = re.compile(
 )
 # A boom's bearing may follow the height, as in "Spd80mS".
 _HEIGHT = re.compile(r"(?<![\d.])(\d+(?:[.,]\d+)?)[ _]?(m[nsew]{0,2}|met(?:er|re)s?|ft|feet)(?![a-z/]| ?s-1| per)")
-# "10min" and "10 Min Avg" are averaging times, while "Spd_10_Min" is a minimum.
-_AVERAGING = re.compile(
-    r"(?<![\d.])(?:1|2|5|10|15|30|60)(?:[ -]?min(?!i)[a-z]*|[ _-]?(?i:minut[a-z]+|min(?=[ _]?[a-hj-z])))"
-)
 _TURBINE = re.compile(r"\b(?:wtg|wt|wec|wea|turbine|turb|t|site|station|unit) \d")
 
 
@@ -105,11 +102,13 @@ def _spaced(column: Column) -> str:
 
 def _bare(column: Column) -> str:
     """Return the words of a column without its unit of speed and its averaging time."""
-    return words.words(without_speed_unit(_AVERAGING.sub(" ", _spaced(column))))
+    return words.words(without_speed_unit(words.AVERAGING.sub(" ", _spaced(column))))
 
 
 def _is_plain_mean(column: Column) -> bool:
-    statistic = words.OTHER_STATISTIC.search(words.words(_AVERAGING.sub(" ", f"{column.name} {column.about}"[:300])))
+    statistic = words.OTHER_STATISTIC.search(
+        words.words(words.AVERAGING.sub(" ", f"{column.name} {column.about}"[:300]))
+    )
     return not statistic and not words.NOT_MEASURED.search(column.words)
 
 
@@ -126,6 +125,8 @@ def _speed_strength(column: Column) -> int:
     if words.NOT_HORIZONTAL_WIND.search(re.sub(r"hub height", "", spaced)) or words.DIRECTION.search(spaced):
         return 0
     if strength < 3 and (words.TEMPERATURE.search(spaced) or re.search(r"°|\bdeg", text) or _is_component(column)):
+        return 0
+    if strength < 3 and speaks_of_power(column):
         return 0
     return strength if column.kind in (Kind.NUMBER, Kind.MISSING) else 0
 
@@ -153,7 +154,7 @@ def _only_numbers(table: Table, taken: list[Column]) -> Column:
     if {"ds", "y"} <= keys.keys():
         return keys["y"]
     other = (words.OTHER_STATISTIC, words.NOT_HORIZONTAL_WIND, words.DIRECTION, words.TEMPERATURE, words.NOT_MEASURED)
-    if len(numeric) == 1 and not any(pattern.search(numeric[0].words) for pattern in other):
+    if len(numeric) == 1 and not any(each.search(numeric[0].words) for each in other) and not speaks_of_power(*numeric):
         if is_beaufort(f"{numeric[0].name} {numeric[0].about}"):
             raise WsfError(f"{quote(numeric[0].label)} is in Beaufort, which is not a speed. Export m/s or knots.")
         if not re.search(

@@ -60,7 +60,7 @@ def is_beaufort(text: str) -> bool:
 def is_unit(cell: str) -> bool:
     """Whether a header cell holds a unit and nothing else."""
     text = normalise(cell).strip("()[] ")
-    return bool(_SPEED.fullmatch(text) or re.fullmatch(rf"{_DEGREES}[cfkt]?|%|hpa|mbar|[km]wh?|rpm", text))
+    return bool(_SPEED.fullmatch(text) or re.fullmatch(rf"{_DEGREES}[cfkt]?|%|hpa|mbar|[kmg]wh?|rpm", text))
 
 
 def parse_speed_unit(text: str) -> Unit:

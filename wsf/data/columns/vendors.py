@@ -13,8 +13,8 @@ from wsf.data.columns.table import Column, Table
 class Vendor:
     """A layout, known by having every column of one of its `signatures`.
 
-    `speeds`, `directions` and `temperatures` map columns, best first, to their units; "" if the layout has several.
-    `patterns` take a value out of a cell that packs more than one. Names are as `words.key` leaves them.
+    `speeds`, `directions`, `temperatures` and `powers` map columns, best first, to their units; "" if the layout has
+    several. `patterns` take a value out of a cell that packs more than one. Names are as `words.key` leaves them.
     """
 
     name: str
@@ -23,6 +23,7 @@ class Vendor:
     directions: dict[str, str] = field(default_factory=dict)
     temperatures: dict[str, str] = field(default_factory=dict)
     patterns: dict[str, str] = field(default_factory=dict)
+    powers: dict[str, str] = field(default_factory=dict)
 
 
 VENDORS = (
@@ -62,7 +63,9 @@ VENDORS = (
     ),
     Vendor("NOAA LCD", ("hourlywindspeed reporttype",), {"hourlywindspeed": ""}, {"hourlywinddirection": "deg"}),
     Vendor("NOAA GSOD", ("wdsp mxspd",), {"wdsp": "knots"}, {}, {"temp": "°F"}),
-    Vendor("ENGIE", ("windturbinename wsavg",), {"wsavg": "m/s"}, {"waavg": "deg"}, {"otavg": "°C"}),
+    Vendor(
+        "ENGIE", ("windturbinename wsavg",), {"wsavg": "m/s"}, {"waavg": "deg"}, {"otavg": "°C"}, powers={"pavg": "kW"}
+    ),
 )
 
 

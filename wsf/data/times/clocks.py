@@ -43,7 +43,7 @@ def to_utc(wall: Times, sites: NDArray[np.integer], speed: NDArray[np.float64], 
         # A logger that stamps the end of each period may write 02:00 for the instant that becomes 03:00.
         if wall[row] % HOUR or (wall[sites == sites[row]] == wall[row] + HOUR).any():
             raise WsfError(
-                f"There is a speed at {moment(wall[row])}, a time that the clocks of {zone} skipped, so this clock "
+                f"There is a value at {moment(wall[row])}, a time that the clocks of {zone} skipped, so this clock "
                 "does not follow summer time. Give --timezone a fixed offset, such as UTC+1."
             )
         times[row] = moment(wall[row]).tz_localize(zone, nonexistent="shift_forward").value // 1000
