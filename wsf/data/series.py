@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wsf.data.weather.runs import WeatherRuns
+from wsf.data.weather_runs import WeatherRuns
 from wsf.distribution import Floats
 from wsf.errors import WsfError
 

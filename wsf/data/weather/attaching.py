@@ -16,7 +16,7 @@ from wsf.data.options import ReadOptions
 from wsf.data.records import Records, extract
 from wsf.data.series import DIRECTION, SPEED, TEMPERATURE, Series, nanoseconds
 from wsf.data.times.clocks import NO_TIME
-from wsf.data.weather.runs import WeatherRuns
+from wsf.data.weather_runs import WeatherRuns
 from wsf.errors import WsfError
 
 # These match a column's name without case or punctuation.

@@ -2,8 +2,9 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -18,23 +19,68 @@ LONGEST_BRIDGE = pd.Timedelta("12h").value
 # What the newest run does not cover is taken from up to this many runs before it.
 OLDER_RUNS = 4
 
+# The main wind and the temperature, in the order in which they lead `WeatherRuns.values`.
+PRIMARY = ("wind_speed", "east", "north", "temperature")
+
+VariableKind = Literal["speed", "east", "north", "spread", "other"]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """The description of one of a weather model's variables.
+
+    Every kind but "other" is in m/s, and a "spread" is the deviation of a speed among ensemble members. An "east" and
+    its "north" share the rest of their names. `unit` is None where neither the table nor the kind tells it, and
+    `height` is in metres.
+    """
+
+    kind: VariableKind = "other"
+    unit: str | None = None
+    height: float | None = None
+    unit_stated: bool = False
+
+
+_PRIMARY_VARIABLES = {
+    "wind_speed": Variable("speed", "m/s"),
+    "east": Variable("east", "m/s"),
+    "north": Variable("north", "m/s"),
+    "temperature": Variable("other", "°C"),
+}
+
 
 @dataclass(frozen=True, eq=False)
 class WeatherRuns:
-    """Rows sorted by issue time and then by the time that they are for.
+    """One site's weather forecasts, in rows sorted by issue time and then by the time that they are for.
 
-    `issued` is None if the source does not say, and all rows are then taken as known at every origin.
+    `issued` is None if the source does not say, and all rows are then taken as known at every origin. `values` starts
+    with those of `PRIMARY` that there are, and `variables` describes each of its entries.
     """
 
     issued: Nanoseconds | None
     times: Nanoseconds
     values: Mapping[str, Floats]
+    variables: Mapping[str, Variable] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        described = {name: self.variables.get(name) or _PRIMARY_VARIABLES.get(name, Variable()) for name in self.values}
+        object.__setattr__(self, "variables", described)
 
     @cached_property
     def fingerprint(self) -> str:
-        digest = hashlib.sha256(repr(list(self.values)).encode())
-        for array in (self.times, *(() if self.issued is None else (self.issued,)), *self.values.values()):
-            digest.update(np.nan_to_num(array).tobytes())
+        """A digest of every time and value."""
+        return self._digest(list(self.values), np.finfo(float).min)
+
+    @cached_property
+    def released_fingerprint(self) -> str:
+        """The digest of the primary variables alone, which older run folders hold."""
+        return self._digest([name for name in PRIMARY if name in self.values], 0.0)
+
+    def _digest(self, names: list[str], missing: float) -> str:
+        digest = hashlib.sha256(repr(names).encode())
+        for times in (self.times, *(() if self.issued is None else (self.issued,))):
+            digest.update(times.tobytes())
+        for name in names:
+            digest.update(np.nan_to_num(self.values[name], nan=missing).tobytes())
         return digest.hexdigest()
 
     def known(self, name: str, origins: Nanoseconds, offsets: Nanoseconds, delay: int) -> Floats:
