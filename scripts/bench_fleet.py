@@ -55,7 +55,7 @@ def site_costs(model, days, folder):
     asked = time.process_time()
     loaded.predict(site)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    state = next(iter(loaded._model.pipelines.values())).state
+    state = next(iter(loaded._model.pipelines.values())).fitted.state
     return {
         "training, CPU s": fitted - started,
         "loading, CPU s": asked - fitted,

@@ -53,7 +53,7 @@ def warm_predicts(path, table, peer):
 
     They take turns, a few calls at a time, so that a change in the machine's speed falls on all alike.
     """
-    lengths = {"enough": wsf.load(path).history + CALLS, "month": MONTH, "decade": len(table)}
+    lengths = {"enough": wsf.load(path).lookback + CALLS, "month": MONTH, "decade": len(table)}
     models, seconds = {name: wsf.load(path) for name in lengths}, {name: [] for name in (*lengths, "peer")}
     for turn in np.arange(CALLS, 0, -1).reshape(TURNS, -1):
         for name, rows in lengths.items():

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import sys
 import zipfile
 from importlib import import_module
 from pathlib import Path
@@ -16,7 +15,6 @@ from support import fitted, wind
 from wsf.cli.main import COMMANDS, main
 from wsf.data.formats.sources import SAMPLES
 from wsf.distribution import LEVELS
-from wsf.forecaster import names
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -53,21 +51,24 @@ def reader(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore")
 @pages_with("python")
-def test_the_python_examples_run(page, reader, monkeypatch):
+@pytest.mark.usefixtures("registry")
+def test_the_python_examples_run(page, reader):
     if page.stem == "export":
         fitted("ar").export_onnx("site.onnx")
     for code in blocks(page, "python"):
         exec(compile(code, str(page), "exec"), reader)
     if page.stem == "export":
         assert reader["forecast"]({"wind_speed": wind().wind_speed}, 0)[1].shape == (3, len(LEVELS))
-    if page.stem == "developing":
-        monkeypatch.setitem(sys.modules, "wsf.learners.analogs", type("module", (), reader))
-        monkeypatch.setitem(names.LEARNERS, "analogs", names.Entry("learners.analogs:Analogs", "", ""))
+    if page.stem == "own-model":
+        skill = reader["result"].ranking.set_index("model").crps_skill
+        assert set(skill.index) == {"mine", "swlstm-gpr", "persistence"}
+        assert skill["mine"] > max(0, skill["swlstm-gpr"] - 0.05)
         assert np.isfinite(fitted("wt-analogs-qr").predict(wind()).mean).all()
 
 
 @pages_with("")
 def test_the_commands_parse(page, monkeypatch, capsys):
+    monkeypatch.setattr("wsf.cli.plugins.load_plugins", lambda files: None)
     for name in COMMANDS:
         monkeypatch.setattr(import_module(f"wsf.cli.{name}"), "run", lambda args: 0)
     for line in "".join(blocks(page, "")).replace("\\\n", " ").splitlines():

@@ -8,11 +8,13 @@ from wsf.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from wsf.data import read
+    from wsf.evaluation.auditing import audit
+    from wsf.evaluation.backtesting import backtest
     from wsf.forecaster.forecast import Forecast
     from wsf.forecaster.forecaster import Forecaster, load
-    from wsf.studies import audit, backtest
+    from wsf.forecaster.registering import register
 
-__all__ = ["Forecast", "Forecaster", "WsfError", "__version__", "audit", "backtest", "load", "read"]
+__all__ = ["Forecast", "Forecaster", "WsfError", "__version__", "audit", "backtest", "load", "read", "register"]
 
 # Imported on first use, so that `wsf --help` and reading a file do not wait for torch.
 _HOMES = {
@@ -20,19 +22,20 @@ _HOMES = {
     "Forecast": "wsf.forecaster.forecast",
     "Forecaster": "wsf.forecaster.forecaster",
     "load": "wsf.forecaster.forecaster",
-    "audit": "wsf.studies",
-    "backtest": "wsf.studies",
+    "audit": "wsf.evaluation.auditing",
+    "backtest": "wsf.evaluation.backtesting",
+    "register": "wsf.forecaster.registering",
 }
-_PARTS = ("decomposition", "metrics", "nn", "power", "training")
+_PACKAGES = ("decomposition", "metrics", "nn", "power", "training")
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
-    if name in _PARTS:
+    if name in _PACKAGES:
         return import_module(f"wsf.{name}")
     raise AttributeError(f"module 'wsf' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_PARTS])
+    return sorted([*__all__, *_PACKAGES])

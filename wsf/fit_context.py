@@ -7,7 +7,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from wsf.errors import WsfError
-from wsf.parts import Settings
+from wsf.hooks import Hooks
+from wsf.settings import Settings
 
 
 class SplitSettings(Settings):
@@ -41,7 +42,18 @@ class TrainingSettings(FitSettings, SplitSettings):
 
 @dataclass(frozen=True)
 class FitContext:
-    """One fit. With no folders, nothing is written. `record` gathers JSON-able facts for the saved model."""
+    """The circumstances of one fit. With no folders, nothing is written.
+
+    Attributes:
+        label: What to call the fit in messages.
+        settings: The `training` section.
+        seed: The seed of all its randomness.
+        device: "cpu" or "cuda".
+        checkpoints: The folder for its checkpoints.
+        logs: The folder for its TensorBoard events.
+        record: JSON-able facts about the fit, which are saved with the model.
+        hooks: The user's Lightning callbacks and loggers.
+    """
 
     label: str
     settings: Settings
@@ -50,15 +62,17 @@ class FitContext:
     checkpoints: Path | None = None
     logs: Path | None = None
     record: dict[str, Any] = field(default_factory=dict)
+    hooks: Hooks | None = None
 
     def branch(self, name: str, label: str) -> "FitContext":
-        """Return the run of one site or fold, with folders and a record of its own."""
+        """Return the context of one of several networks or folds, with folders and a record of its own."""
         return replace(
             self,
             label=f"{self.label} {label}",
             checkpoints=self.checkpoints and self.checkpoints / name,
             logs=self.logs and self.logs / name,
             record={},
+            hooks=self.hooks and self.hooks.within(name),
         )
 
 

@@ -1,26 +1,31 @@
 """What fronts, learners and uncertainty layers have in common: typed settings and a fitted state of plain arrays."""
 
-from copy import copy
-from functools import partial
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic
 
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, create_model
+from pydantic import BaseModel
+
+from wsf.errors import WsfError
+from wsf.renaming import keep_released_names
+from wsf.settings import S, Settings
 
 State = dict[str, NDArray[Any]]
 
-
-class Settings(BaseModel):
-    """A group of settings. Its fields are the schema of the config file and of the dotted overrides."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-S = TypeVar("S", bound=BaseModel)
+_RELEASED_NAMES = {"reach": "raw_lookback", "route": "classify", "length": "lookback", "memory": "extra_lookback"}
 
 
 class Part(Generic[S]):
-    """One slot's filling. Its settings and `state` are all that is saved, so they must determine its output."""
+    """Base class of fronts, learners and uncertainty layers.
+
+    Only the settings and `state` are saved, so they must determine the output.
+
+    Args:
+        settings: An instance of `settings_type`.
+
+    Attributes:
+        settings_type: The class of its settings, which is the schema of its section in a config.
+        state: All that it has learnt, as NumPy arrays by name.
+    """
 
     settings_type: ClassVar[type[BaseModel]] = Settings
 
@@ -28,18 +33,17 @@ class Part(Generic[S]):
         self.settings = settings
         self.state: State = {}
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        keep_released_names(cls, _RELEASED_NAMES)
 
-def with_defaults(base: type[S], **defaults: Any) -> type[S]:
-    """Return the same settings with other defaults."""
-    fields: dict[str, Any] = {}
-    for name, default in defaults.items():
-        field = copy(base.model_fields[name])
-        field.default = default
-        fields[name] = (field.annotation, field)
-    made = create_model(base.__name__, __base__=base, **fields)
-    # Pickle finds classes by name, and this one has none of its own. Once all values are set, `base` does as well.
-    made.__reduce__ = lambda self: (partial(base, **vars(self)), ())  # type: ignore[method-assign]
-    return made
+
+def check_shape(source: str, output: Any, expected: tuple[int, ...], axes: str) -> None:
+    """Refuse an `output` of `source` that has not the `expected` shape, as it might broadcast without complaint."""
+    shape = getattr(output, "shape", None)
+    if shape is None or tuple(shape) != expected:
+        found = f"a {type(output).__name__}" if shape is None else f"the shape {tuple(shape)}"
+        raise WsfError(f"{source} returned {found}, but must return the shape {expected}, which is ({axes}).")
 
 
 def prefixed(prefix: str, state: State) -> State:

@@ -1,4 +1,4 @@
-"""The backtest and the audit: run the evaluation, and write its tables and report."""
+"""The released import path of the backtest and the audit, which are in `wsf.evaluation`."""
 
 from wsf.evaluation.auditing import Audit, audit
 from wsf.evaluation.backtesting import Backtest, backtest

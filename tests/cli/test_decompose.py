@@ -91,7 +91,7 @@ def test_a_long_series_gets_a_close_up_of_its_last_measurements():
         ("--method wt --front.levles 4", "Did you mean 'front.levels'?"),
         ("--method wt --front.trials 4", "wt has no setting 'front.trials'"),
         ("--method wt --front.lookahead true", "Use --lookahead"),
-        ("--method wt --front.levels many", "front.levels cannot be 'many'"),
+        ("--method wt --front.levels many", "front.levels is 'many'"),
         ("--method wt --front.levels 7", "Raise front.window"),
         ("--method wt --front.wavelet har", "Did you mean 'haar'?"),
         ("--method eemd --front.trials 5", "multiple of 2"),

@@ -19,11 +19,11 @@ from support import quick, values, wind
 
 import wsf
 from wsf.cli.main import main
+from wsf.evaluation.backtesting import Backtest
 from wsf.fleet import cluster, ray_pool
 from wsf.fleet.pool import open_pool
 from wsf.forecaster import jobs
 from wsf.forecaster.jobs import FitJob
-from wsf.studies import Backtest
 
 
 @pytest.fixture(scope="module")

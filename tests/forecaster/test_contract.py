@@ -1,6 +1,8 @@
 """What holds for every model, present or future."""
 
 import os
+import pickle
+import random
 import subprocess
 import sys
 from functools import cache
@@ -100,13 +102,13 @@ def test_saving_and_loading_changes_no_forecast(name, tmp_path):
     model(name).save(tmp_path / "model.wsf")
     loaded = wsf.load(tmp_path / "model.wsf")
     pd.testing.assert_frame_equal(loaded.predict(gappy()).to_frame(), model(name).predict(gappy()).to_frame())
-    assert (loaded.settings, loaded.history) == (model(name).settings, model(name).history)
+    assert (loaded.settings, loaded.lookback) == (model(name).settings, model(name).lookback)
 
 
 @every_model
 def test_history_beyond_the_stated_length_changes_nothing(name, tmp_path):
     model(name).save(tmp_path / "model.wsf")
-    data, length = gappy(), model(name).history
+    data, length = gappy(), model(name).lookback
     assert length < START
     # One of these cuts the history inside the long gap, and the others at each phase of the calibration's updates.
     for stop in (*range(694, 700), min(515 + length, 700)):
@@ -125,6 +127,7 @@ folder = pathlib.Path(sys.argv[1])
 for path in folder.glob("*.wsf"):
     assert main(["forecast", str(path), str(folder / "data.csv"), "--out", str(path.with_suffix(".json"))]) == 0
     heavy = {"pytorch_lightning", "lightning_fabric", "torchmetrics", "matplotlib", "gpytorch"} & set(sys.modules)
+    heavy |= {name for name in sys.modules if name.startswith("wsf.training")}
     assert not heavy, (path.name, heavy)
 """
     in_new_process(code, tmp_path)
@@ -165,9 +168,11 @@ def test_a_random_walk_gives_no_skill(name):
 @every_model
 def test_fitting_leaves_the_data_and_the_random_state_alone(name):
     data, before = wind(300), torch.get_rng_state()
+    others = pickle.dumps((np.random.get_state(), random.getstate()))
     fitted(name, data).predict(data)
     pd.testing.assert_frame_equal(data, wind(300))
     assert torch.equal(torch.get_rng_state(), before)
+    assert pickle.dumps((np.random.get_state(), random.getstate())) == others
 
 
 @every_model

@@ -1,7 +1,7 @@
 """What users saved with a release must open, and forecast the same, in every later one.
 
-The files in `released/` are never rewritten. For a new part, add its model to MODELS and run this file as a script,
-with `tests` on PYTHONPATH: it writes only the files that are missing.
+The files in `released/` are never rewritten. At a release, add each new part's model to MODELS and run this file as a
+script, with `tests` on PYTHONPATH: it writes only the files that are missing.
 """
 
 import json
@@ -11,11 +11,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from pytorch_lightning.callbacks import LambdaCallback
 from support import fitted, quick, values
 
 import wsf
+from wsf.evaluation.jobs import BacktestJob
 from wsf.forecaster.config import read_config
-from wsf.forecaster.names import FRONTS, LEARNERS, UNCERTAINTY_LAYERS, parse_name
+from wsf.forecaster.names import parse_name
+from wsf.training import GreedyPretraining
 
 FOLDER = Path(__file__).parent / "released" / "format-1"
 TRAINING_ROWS = 200
@@ -62,11 +65,12 @@ def forecast(name, model):
     return values(model.predict(years() if name == "seasonal" else history()))
 
 
-def test_every_part_has_a_file():
-    slots = [parse_name(name) for name in MODELS]
-    assert {s.front for s in slots} >= set(FRONTS)
-    assert {s.learner for s in slots} == set(LEARNERS)
-    assert {s.uncertainty for s in slots} >= set(UNCERTAINTY_LAYERS)
+def test_every_released_part_has_a_file():
+    surfaces = (Path(__file__).parents[1] / "released").glob("*/surface.json")
+    released = [parse_name(name) for file in surfaces for name in json.loads(file.read_text())["settings"]]
+    assert len(released) > 20
+    for part in ("front", "learner", "uncertainty"):
+        assert {getattr(parse_name(name), part) for name in MODELS} >= {getattr(name, part) for name in released}
 
 
 @pytest.mark.parametrize("name", [*MODELS, "surrounded", "seasonal"])
@@ -81,6 +85,28 @@ def test_a_released_run_folder_loads_and_resumes(tmp_path):
     model = wsf.Forecaster(settings=read_config(run / "config.yaml"))
     model.fit(history()[:TRAINING_ROWS], out=run, resume=True)
     np.testing.assert_allclose(values(model.predict(history())), before, atol=2e-4)
+
+
+@pytest.mark.parametrize("name", ["stopped-dbm", "stopped-auto", "stopped-weather"])
+def test_a_released_run_that_was_stopped_in_its_third_epoch_resumes(name, tmp_path, monkeypatch):
+    run, weather = shutil.copytree(FOLDER / name, tmp_path / "run"), surroundings()[1] if "weather" in name else None
+    monkeypatch.setattr(GreedyPretraining, "_train", lambda *_: pytest.fail("pre-training was repeated"))
+    epochs = []
+    noting = LambdaCallback(on_train_epoch_start=lambda trainer, _: epochs.append(trainer.current_epoch))
+    model = wsf.Forecaster(settings=read_config(run / "config.yaml"))
+    model.fit(history()[:TRAINING_ROWS], weather=weather, out=run, resume=True, callbacks=[noting])
+    assert epochs == [2, 3, 4]
+    unbroken = json.loads((FOLDER / f"{name}.json").read_text())
+    np.testing.assert_allclose(values(model.predict(history()[:271], weather=weather)), unbroken, atol=2e-3)
+
+
+def test_a_released_backtest_keeps_its_finished_models(tmp_path, monkeypatch):
+    folder = shutil.copytree(FOLDER / "backtest", tmp_path / "backtest")
+    before = pd.read_parquet(folder / "forecasts.parquet")
+    monkeypatch.setattr(BacktestJob, "__call__", lambda *_: pytest.fail("a finished job was repeated"))
+    result = wsf.backtest(history(), ["ar"], 1, device="cpu", test_last=20, out=folder)
+    pd.testing.assert_frame_equal(result.forecasts, before)
+    assert result.scores.crps.tolist() == pytest.approx(pd.read_csv(FOLDER / "backtest/scores.csv").crps.tolist())
 
 
 def write_missing_files():

@@ -7,6 +7,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from wsf.data.series import Series
 from wsf.errors import WsfError
 from wsf.forecaster.config import resolve
+from wsf.forecaster.jobs import fit_sites
 from wsf.forecaster.model import Model
 from wsf.solvers.arma import fit_arma
 
@@ -21,7 +22,7 @@ def simulate(rows, ar=AR, ma=MA, missing=0.0):
 
 def fitted(speed, **settings):
     series = Series("mast", pd.date_range("2020", periods=len(speed), freq="1h"), pd.Timedelta("1h"), speed)
-    pipeline = Model(resolve({"model": "arma", "horizon": 5, **settings})).fit([series]).pipelines["mast"]
+    pipeline = fit_sites(Model(resolve({"model": "arma", "horizon": 5, **settings})), [series]).pipelines["mast"]
     return pipeline, pipeline.windows(series)
 
 

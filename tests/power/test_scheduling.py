@@ -146,7 +146,7 @@ def test_a_history_that_does_not_fit_the_forecast_is_noticed(forecast, caplog):
         (system([GAS | {"min": 60}]), "50 MW is too low: the units give at least 60"),
         (system(demand=float("nan")), "demand of the system"),
         (system([GAS | {"min": 101}]), "'gas' has min 101 above max 100"),
-        (system([GAS | {"quadratic": -1}]), "quadratic of unit 1 is '-1'"),
+        (system([GAS | {"quadratic": -1}]), "quadratic of unit 1 is -1"),
         (system([{"name": "gas", "max": 100, "linaer": 4}]), "'linaer' for unit 1. Did you mean 'linear'"),
         (system([{"name": "gas", "linear": 4}]), "max is missing from unit 1"),
         (system(["gas"]), "Give unit 1 as `name: value`"),

@@ -24,9 +24,7 @@ def rows_of(speeds):
 
 
 def module(data, **options):
-    made = WindDataModule(data, window=5, horizon=4, validation=0.2, test=0.2, **options)
-    made.setup()
-    return made
+    return WindDataModule(data, window=5, horizon=4, validation=0.2, test=0.2, **options)
 
 
 def test_no_target_crosses_a_boundary():
@@ -61,7 +59,9 @@ def test_scaling_is_fitted_on_training_rows():
 
 
 def test_windows_are_views_of_one_copy_of_the_series():
-    assert module(ramp())._windows.untyped_storage().nbytes() == 4 * (200 + 4)
+    data = module(ramp())
+    data.setup()
+    assert data._windows.untyped_storage().nbytes() == 4 * (200 + 4)
 
 
 def test_components_sum_to_the_window():

@@ -2,7 +2,7 @@
 
 import argparse
 
-from wsf.cli.backtest import add_study_arguments, print_cells, print_ending, print_paragraph, study_settings
+from wsf.cli.backtest import add_study_arguments, print_ending, study_settings
 from wsf.cli.options import read_data
 
 
@@ -13,16 +13,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from wsf.evaluation.auditing import audit_plan, run_audit
     from wsf.evaluation.folder import AUDIT_PLOT, AUDIT_TABLE
-    from wsf.evaluation.verdict import setting
     from wsf.forecaster.run_folder import unused_folder
 
     plan = audit_plan(*study_settings(args))
     out = args.out or unused_folder("audit")
     result = run_audit(read_data(plan.data), plan, out, args.overwrite)
-    print_paragraph(f"Skill is the gain over persistence. {setting(result.backtest._comparison)}")
-    print_cells(result._text(), names=2)
-    print()
-    print_paragraph(result.verdict)
+    print(result.summary())
     status = print_ending(result.backtest, out)
     print(f"Audit:       {out / AUDIT_TABLE}, {out / AUDIT_PLOT}")
     return status

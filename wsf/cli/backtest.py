@@ -2,18 +2,15 @@
 
 import argparse
 import shlex
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from wsf.cli.options import add_fleet_arguments, add_model_arguments, given_settings, read_data
-from wsf.cli.tables import print_table, printable
 from wsf.forecaster.names import DEFAULT_MODEL
+from wsf.text import printable
 
 if TYPE_CHECKING:
-    from wsf.studies import Backtest
+    from wsf.evaluation.backtesting import Backtest
 
 _DESIGN: dict[str, dict[str, Any]] = {
     "test_from": {"metavar": "TIME", "help": "the first origin; the models are fitted on the rows before it"},
@@ -41,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     plan = make_plan(*study_settings(args))
     out = args.out or unused_folder("backtest")
     result = run_backtest(read_data(plan.data), plan, out, args.overwrite, None, args.workers, args.ray_address)
-    print_scores(result)
+    print(result.summary())
     return print_ending(result, out)
 
 
@@ -64,20 +61,6 @@ def study_settings(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, 
     return read_config(args.config) if args.config else {}, flags
 
 
-def print_scores(result: "Backtest") -> None:
-    """Print the ranking, its spread over sites, seasons and seeds, and the verdict."""
-    from wsf.evaluation import verdict
-
-    comparison = result._comparison
-    print_paragraph(f"Scores averaged over the leads, in m/s. {verdict.setting(comparison)}")
-    print_cells(verdict.ranking_text(comparison), names=2)
-    for caption, cells in verdict.details(comparison).items():
-        print(f"\n{caption}")
-        print_cells(cells, names=2)
-    print()
-    print_paragraph(result.verdict)
-
-
 def print_ending(result: "Backtest", out: Path) -> int:
     """Say what failed and where the results are, and return the exit status."""
     from wsf.evaluation.folder import FORECASTS, MODELS, REPORT
@@ -88,16 +71,3 @@ def print_ending(result: "Backtest", out: Path) -> int:
     print(f"Tables:      {out / 'scores.csv'}, {out / FORECASTS}")
     print(f"TensorBoard: tensorboard --logdir {shlex.quote(str(out / MODELS))}")
     return 1 if result.failures else 0
-
-
-def print_cells(cells: pd.DataFrame, names: int) -> None:
-    """Print a table of text whose columns after the first `names` hold numbers."""
-    columns = {}
-    for place, (heading, values) in enumerate(cells.items()):
-        width = max(len(str(heading)), *map(len, values)) if place >= names else 0
-        columns[str(heading).rjust(width)] = values.str.rjust(width)
-    print_table(pd.DataFrame(columns))
-
-
-def print_paragraph(text: str) -> None:
-    print(textwrap.fill(printable(text), 110, break_on_hyphens=False, break_long_words=False))

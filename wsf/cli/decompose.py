@@ -5,19 +5,18 @@ import logging
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
 from wsf.cli.outputs import check_apart
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.data import read
-from wsf.data.series import Series, fill_from_past, split_sites
+from wsf.data.series import split_sites
 from wsf.data.writing import check_ending, safe_name, write_table
 from wsf.decomposition import EEMD, EWT, MODWT, WT, Decomposition
-from wsf.distribution import Floats
 from wsf.errors import WsfError, suggestion
 from wsf.files import replacing
+from wsf.settings import validated
+from wsf.windows import components_of
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +51,7 @@ def run(args: argparse.Namespace) -> None:
         if not len(series.measured):
             log.warning("Site %r has no measured speed, and is left out.", series.site)
             continue
-        components = _components(series, decomposition, args.lookahead).round(6) + 0.0  # no negative zeros
+        components = components_of(series, decomposition, args.lookahead).round(6) + 0.0  # no negative zeros
         tables[series.site] = pd.DataFrame(
             {
                 **({"site": series.site} if "site" in frame else {}),
@@ -75,23 +74,6 @@ def run(args: argparse.Namespace) -> None:
         _plot(table, args.out.with_name(f"{args.out.stem}{suffix}.png"))
 
 
-def _components(series: Series, decomposition: Decomposition, lookahead: bool) -> Floats:
-    """Return `(components, time)`, with NaN where the speed was not measured."""
-    first, measured = series.measured[0], series.measured
-    speed = series.target[first:]
-    held = fill_from_past(speed, np.nan)
-    # A long gap falls back on the mean so far: the mean of the whole series would let the future in.
-    values = np.where(np.isnan(held), np.nancumsum(speed) / np.cumsum(np.isfinite(speed)), held)
-    components = np.full((len(decomposition.names), len(series)), np.nan)
-    if lookahead:
-        components[:, measured] = decomposition.whole(values)[:, measured - first]
-    else:
-        padding = decomposition.raw_lookback(1) - 1
-        padded = np.pad(values, (padding, 0), mode="edge")
-        components[:, measured] = decomposition.trailing(padded, measured - first + padding, 1)[..., 0].T
-    return components
-
-
 def _plot(table: pd.DataFrame, path: Path) -> None:
     from wsf.plots.components import components_chart
 
@@ -109,12 +91,7 @@ def _configured(method: str, overrides: Mapping[str, str]) -> Decomposition:
             hint = suggestion(key, known) if key != "front.lookahead" else " Use --lookahead."
             raise WsfError(f"{method} has no setting {spelt!r}.{hint} Its settings are {', '.join(known)}.")
         settings[known[key]] = value
-    try:
-        return METHODS[method].model_validate(settings)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        cause = fault["msg"].removeprefix("Value error, ").rstrip(".")
-        raise WsfError(f"front.{fault['loc'][0]} cannot be {fault['input']!r}. {cause}.") from error
+    return validated(METHODS[method], settings, "front.")
 
 
 def _settings_help(method: str) -> str:

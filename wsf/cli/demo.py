@@ -4,8 +4,9 @@ import argparse
 import logging
 from pathlib import Path
 
-from wsf.cli.backtest import print_ending, print_scores
+from wsf.cli.backtest import print_ending
 from wsf.cli.options import read_data
+from wsf.cli.plugins import add_plugin_argument
 from wsf.cli.tables import print_forecast
 from wsf.forecaster.names import DEFAULT_MODEL
 
@@ -18,6 +19,7 @@ DEMO_SETTINGS = {"data.files": ["sample:mast"], "horizon": "3h"}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", metavar="A,B", default=DEMO_MODELS, help=f"the models (default: {DEMO_MODELS})")
     parser.add_argument("--out", metavar="DIR", type=Path, help="the results' folder (default: a new one under runs/)")
+    add_plugin_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -32,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     log.info("Training on nine months of the built-in met mast, and testing on the last three.")
     data = read_data(plan.data)
     result = run_backtest(data, plan, out)
-    print_scores(result)
+    print(result.summary())
     print("\nThe forecast from the end of the sample:")
     model = next(entry.label for entry in plan.entries if entry.label not in result.failures)
     print_forecast(load(BacktestFolder(out).run(model)).predict(data).to_frame())

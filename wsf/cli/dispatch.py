@@ -88,7 +88,7 @@ def _print_schedule(schedule: pd.DataFrame) -> None:
 
 
 def _print_costs(result: Dispatch) -> None:
-    costs, rows = result.costs, result._compared
+    costs, rows = result.costs, result.compared
     print(f"Mean realised cost per hour, over {(rows['model'] == PERFECT).sum():,} schedules each. {_LIMITS}")
     shown = costs.rename(columns=lambda name: name.removesuffix("_cost").replace("_", " "))
     formats = dict.fromkeys(shown.columns[1:], "z.2f") | {"saving": "+z.2f"}

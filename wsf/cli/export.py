@@ -6,6 +6,7 @@ from pathlib import Path
 from wsf.cli.forecast import check_reading, read_like_training
 from wsf.cli.options import add_weather_argument
 from wsf.cli.outputs import check_apart
+from wsf.cli.plugins import add_plugin_argument
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.errors import WsfError
 
@@ -24,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for ONNX: freeze the calibration at the end of this history (default: as saved at training)",
     )
     add_weather_argument(parser)
+    add_plugin_argument(parser)
     add_reading_arguments(parser)
 
 
@@ -44,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
     check_apart([args.out], [*(args.calibrate_on or []), args.weather])
     model, history = load(args.run), None
     if args.calibrate_on:
-        trained = model._model.reading
+        trained = model.reading
         history = read_like_training(
             args.calibrate_on, options, model.settings.get("data", {}), trained.get("speed_column")
         )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from wsf.cli.options import add_weather_argument
 from wsf.cli.outputs import check_apart
+from wsf.cli.plugins import add_plugin_argument
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.cli.tables import print_forecast
 from wsf.data import ReadOptions, read
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--at", metavar="TIME", help="the origin (default: the last measured value)")
     parser.add_argument("--out", metavar="FILE", help="a .csv, .parquet or .json file for the whole table")
     add_weather_argument(parser)
+    add_plugin_argument(parser)
     add_reading_arguments(parser)
 
 
@@ -42,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
         check_ending(args.out)
     check_apart([args.out], [*args.data, args.weather])
     model = load(args.model)
-    trained = model._model.reading
+    trained = model.reading
     data = read_like_training(
         args.data, reading_options(args), model.settings.get("data", {}), trained.get("speed_column")
     )

@@ -12,7 +12,7 @@ import pandas as pd
 
 from wsf.cli.outputs import check_apart
 from wsf.cli.reading import add_reading_arguments, reading_options
-from wsf.cli.tables import print_table, printable
+from wsf.cli.tables import print_table
 from wsf.data.notes import plural
 from wsf.data.options import ReadOptions
 from wsf.data.quality import SiteQuality, Stretch, assess
@@ -21,6 +21,7 @@ from wsf.data.times.parsing import format_duration
 from wsf.data.writing import check_ending, write_table
 from wsf.errors import WsfError
 from wsf.files import replacing
+from wsf.text import printable
 
 log = logging.getLogger(__name__)
 

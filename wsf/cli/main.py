@@ -8,6 +8,7 @@ import argparse
 import io
 import logging
 import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -83,7 +84,10 @@ def _dispatch(words: list[str]) -> int:
     command = import_module(f"wsf.cli.{name}")
     parser = _Parser(prog=f"wsf {name}", description=COMMANDS[name].capitalize() + ".", allow_abbrev=False)
     command.add_arguments(parser)
-    return int(command.run(_parse(parser, words[1:])) or 0)
+    args = _parse(parser, words[1:])
+    if "plugin" in args:
+        import_module("wsf.cli.plugins").load_plugins(args.plugin)
+    return int(command.run(args) or 0)
 
 
 def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
@@ -103,7 +107,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
     args, unknown = parser.parse_known_args(plain)
     if unknown:
         flag = unknown[0].partition("=")[0]
-        hint = suggestion(flag, parser._option_string_actions)
+        hint = suggestion(flag, re.findall(r"--[\w-]+", parser.format_usage()))
         if flag == "--horizon":
             hint = " The horizon is set when a model is trained."
         raise WsfError(f"Unknown argument {unknown[0]!r}.{hint} See `{parser.prog} --help`.")

@@ -1,16 +1,19 @@
 """`wsf models`."""
 
 import argparse
-import json
 
 import pandas as pd
+from pydantic.fields import FieldInfo
+from pydantic_core import to_json
 
+from wsf.cli.plugins import add_plugin_argument
 from wsf.cli.tables import print_table
 from wsf.forecaster.names import DEFAULT_MODEL, FRONTS, LEARNERS, SYSTEMS, UNCERTAINTY_LAYERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", metavar="NAME", help="list this model's settings and their defaults")
+    add_plugin_argument(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -31,8 +34,14 @@ def _print_settings(name: str) -> None:
     from wsf.forecaster.config import section_types
 
     rows = [
-        (f"{section}.{key}", json.dumps(field.default).replace('"', "").replace(" ", ""), field.description)
+        (f"{section}.{key}", _default(field), field.description)
         for section, kind in section_types(name).items()
         for key, field in kind.model_fields.items()
     ]
     print_table(pd.DataFrame(rows, columns=["setting", "default", "meaning"]))
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "(required)"
+    return to_json(field.get_default(call_default_factory=True)).decode().replace('"', "")

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from wsf.cli.plugins import add_plugin_argument
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.data import read
 from wsf.errors import WsfError
@@ -23,6 +24,7 @@ def add_model_arguments(parser: argparse.ArgumentParser, model_help: str) -> Non
     parser.add_argument("--devices", metavar="N", type=int, help="train each network on this many GPUs (default: 1)")
     parser.add_argument("--config", metavar="FILE", help="a YAML file of settings; options given here win")
     add_weather_argument(parser)
+    add_plugin_argument(parser)
     parser.set_defaults(overrides={})
     parser.epilog = "Any other setting is given by its dotted name, as in --learner.lags 12. See `wsf models NAME`."
     add_reading_arguments(parser)

@@ -1,23 +1,16 @@
-"""Tables on standard output, as plain aligned text that is never cut to the terminal's width."""
+"""Tables on standard output."""
 
 from collections.abc import Mapping
 
 import pandas as pd
 
 from wsf.data.series import UNNAMED_SITE
+from wsf.text import printable, table_text
 
 
 def print_table(table: pd.DataFrame, formats: Mapping[str, str] | None = None) -> None:
-    """Print the columns of `table`: text to the left, numbers to the right, each in its entry of `formats`."""
-    columns = []
-    for name, values in table.items():
-        numeric = pd.api.types.is_numeric_dtype(values)
-        form = (formats or {}).get(str(name), ".3f" if pd.api.types.is_float_dtype(values) else "")
-        cells = [str(name), *("" if pd.isna(value) else printable(format(value, form)) for value in values)]
-        width = max(map(len, cells))
-        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
-    for row in zip(*columns, strict=True):
-        print("  ".join(row).rstrip())
+    """Print `table`, each column in its entry of `formats`."""
+    print(table_text(table, formats))
 
 
 def print_forecast(table: pd.DataFrame) -> None:
@@ -32,8 +25,3 @@ def print_forecast(table: pd.DataFrame) -> None:
         for name, lower, upper in (("50% interval", "q0.25", "q0.75"), ("90% interval", "q0.05", "q0.95")):
             shown[name] = [f"{low:4.1f} to {high:4.1f}" for low, high in zip(rows[lower], rows[upper], strict=True)]
         print_table(shown, {"mean": ".1f"})
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, so that a name from a file cannot steer the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

@@ -44,12 +44,12 @@ def run(args: argparse.Namespace) -> int:
 
     print(f"Scores on the held-out rows, averaged over leads 1 to {model.horizon}")
     scores = model.validation
-    if model._model.config.sites.shared and len(scores) > 1:  # one fit, scored on the sites together
+    if model.settings.get("sites", {}).get("shared") and len(scores) > 1:  # one fit, scored on the sites together
         scores = scores[:1].set_axis([f"all {len(scores)}"])
-    _print_scores(scores, model._model.config.label)
+    _print_scores(scores, model.label)
     print(f"\nModel:       {out / run_folder.MODEL}")
     print(f"TensorBoard: tensorboard --logdir {shlex.quote(str(out))}")
-    return 1 if model._model.failures else 0
+    return 1 if model.failures else 0
 
 
 def _print_scores(scores: pd.DataFrame, label: str) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from wsf.data.weather_runs import WeatherRuns
 from wsf.distribution import Floats
 from wsf.errors import WsfError
+from wsf.quantity import WIND_SPEED, Quantity
 
 Rows = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -28,7 +29,14 @@ _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A site on its regular grid. `target` is m/s with NaN in gaps; `covariates` are the table's other columns."""
+    """One site on its regular grid.
+
+    Attributes:
+        target: The values to forecast, `(row,)`, with NaN in gaps.
+        covariates: The table's other columns.
+        weather: A weather model's runs for the site.
+        quantity: What the target is, with its unit and bounds.
+    """
 
     site: str
     times: pd.DatetimeIndex
@@ -36,13 +44,14 @@ class Series:
     target: Floats
     covariates: Mapping[str, Floats] = field(default_factory=dict)
     weather: WeatherRuns | None = None
+    quantity: Quantity = WIND_SPEED
 
     def __len__(self) -> int:
         return len(self.target)
 
     @property
     def measured(self) -> Rows:
-        """The rows that hold a speed: the only ones that can be origins or targets."""
+        """The rows that hold a target value: the only ones that can be origins or targets."""
         return np.flatnonzero(np.isfinite(self.target))
 
     def rows(self, start: int | None, stop: int | None) -> Self:
@@ -106,7 +115,9 @@ def join(sites: Sequence[Series], gap: int) -> Series:
     names = dict.fromkeys(name for site in sites for name in site.covariates)
     covariates = {name: joined(site.covariates.get(name, site.target * np.nan) for site in sites) for name in names}
     stamps = pd.DatetimeIndex(times[0].append(times[1:])[:-gap])
-    return Series("all sites", stamps, step, joined(site.target for site in sites), covariates)
+    return Series(
+        "all sites", stamps, step, joined(site.target for site in sites), covariates, quantity=sites[0].quantity
+    )
 
 
 def nanoseconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:
@@ -114,7 +125,7 @@ def nanoseconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:
     return np.asarray(times.to_numpy(f"datetime64[{times.unit}]").view(np.int64) * _NANOSECONDS[times.unit])
 
 
-def fill_from_past(values: Floats, fallback: float) -> Floats:
+def fill_from_past(values: Floats, fallback: float | Floats) -> Floats:
     """Fill each gap with the last measured value for `HOLD_STEPS` steps, and with `fallback` after that."""
     rows = np.arange(len(values))
     latest = np.maximum.accumulate(np.where(np.isfinite(values), rows, -HOLD_STEPS - 1))

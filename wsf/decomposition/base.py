@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,11 +12,13 @@ from pydantic import BaseModel, ConfigDict
 
 from wsf.errors import WsfError
 from wsf.progress import progress
+from wsf.renaming import keep_released_names
 
 Floats = NDArray[np.float64]
 
 VALUES_PER_CHUNK = 2**16
 CHUNKS_WITHOUT_PROGRESS = 8
+_RELEASED_NAMES = {"reach": "raw_lookback"}
 
 
 class Decomposition(BaseModel):
@@ -27,13 +29,17 @@ class Decomposition(BaseModel):
     one_sided: ClassVar[bool] = False
     """Whether `whole` too uses the past alone, so that there is no look-ahead form."""
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        keep_released_names(cls, _RELEASED_NAMES)
+
     @property
     @abstractmethod
     def names(self) -> list[str]:
         """The components, from the slowest to the fastest."""
 
     @abstractmethod
-    def raw_lookback(self, lookback: int) -> int:
+    def raw_lookback(self, keep: int) -> int:
         """Return how many values, up to and including an origin, determine its result in `trailing`."""
 
     def whole(self, values: ArrayLike) -> Floats:
@@ -47,22 +53,22 @@ class Decomposition(BaseModel):
             return np.empty((len(self.names), 0))
         return np.asarray(self._split(series[np.newaxis].copy())[0])
 
-    def trailing(self, values: ArrayLike, origins: ArrayLike, lookback: int) -> NDArray[np.float32]:
-        """Decompose the window that ends at each origin, and return its last values: `(origins, components, lookback)`.
+    def trailing(self, values: ArrayLike, origins: ArrayLike, keep: int) -> NDArray[np.float32]:
+        """Decompose the window that ends at each origin, and return its last values: `(origins, components, keep)`.
 
-        `origins` are rows of `values`, in any order, each with `raw_lookback(lookback)` finite values up to and including it.
+        `origins` are rows of `values`, in any order, each the last of `raw_lookback(keep)` finite values.
         An origin's result depends on those values and the settings alone.
         """
-        raw_lookback = self.raw_lookback(lookback)
+        raw_lookback = self.raw_lookback(keep)
         series = _series(values)
         starts = _window_starts(origins, raw_lookback, len(series))
-        result = np.empty((len(starts), len(self.names), lookback), np.float32)
+        result = np.empty((len(starts), len(self.names), keep), np.float32)
         size = self._chunk_size(raw_lookback)
         with self._progress(len(starts), size) as advance:
             for first in range(0, len(starts), size):
                 windows = sliding_window_view(series, raw_lookback)[starts[first : first + size]]
                 _check_finite(windows)
-                result[first : first + size] = self._tails(windows, lookback)
+                result[first : first + size] = self._tails(windows, keep)
                 advance(len(windows))
         return result
 
@@ -70,9 +76,9 @@ class Decomposition(BaseModel):
     def _split(self, windows: Floats) -> Floats:
         """Decompose each row of `(windows, time)` by itself into `(windows, components, time)`."""
 
-    def _tails(self, windows: Floats, lookback: int) -> NDArray[np.floating]:
-        """Return the last `lookback` values of `_split(windows)`, by a quicker way if there is one."""
-        return self._split(windows)[..., -lookback:]
+    def _tails(self, windows: Floats, keep: int) -> NDArray[np.floating]:
+        """Return the last `keep` values of `_split(windows)`, by a quicker way if there is one."""
+        return self._split(windows)[..., -keep:]
 
     def _chunk_size(self, raw_lookback: int) -> int:
         return max(1, VALUES_PER_CHUNK // raw_lookback)
@@ -83,14 +89,17 @@ class Decomposition(BaseModel):
         return progress("Decomposing trailing windows", count)
 
 
-def check_lookback(lookback: int, window: int | None = None) -> None:
+keep_released_names(Decomposition, _RELEASED_NAMES)
+
+
+def check_keep(keep: int, window: int | None = None) -> None:
     """Refuse to keep no values, or more than a window holds."""
-    if lookback < 1:
-        raise WsfError(f"Cannot keep {lookback} values of each component. Keep at least one.")
-    if window is not None and lookback > window:
+    if keep < 1:
+        raise WsfError(f"Cannot keep {keep} values of each component. Keep at least one.")
+    if window is not None and keep > window:
         raise WsfError(
-            f"The last {lookback} values of each component are needed, but the decomposition's window holds {window}. "
-            f"Set front.window to {lookback} or more."
+            f"The last {keep} values of each component are needed, but the decomposition's window holds {window}. "
+            f"Set front.window to {keep} or more."
         )
 
 

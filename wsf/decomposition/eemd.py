@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from wsf.decomposition.base import Decomposition, Floats, check_lookback
+from wsf.decomposition.base import Decomposition, Floats, check_keep
 from wsf.decomposition.cache import WindowCache
 from wsf.kernels.threads import share
 
@@ -38,21 +38,21 @@ class EEMD(Decomposition):
     def names(self) -> list[str]:
         return ["residue", *(f"imf{imf}" for imf in range(self.imfs, 0, -1))]
 
-    def raw_lookback(self, lookback: int) -> int:
-        check_lookback(lookback, self.window)
+    def raw_lookback(self, keep: int) -> int:
+        check_keep(keep, self.window)
         return self.window
 
     def _chunk_size(self, raw_lookback: int) -> int:
         # PyEMD takes a second a window: small chunks keep the progress bar moving.
         return 1 if self.engine == "pyemd" else 2 * super()._chunk_size(raw_lookback)
 
-    def _tails(self, windows: Floats, lookback: int) -> NDArray[np.floating]:
+    def _tails(self, windows: Floats, keep: int) -> NDArray[np.floating]:
         if windows.size < FEWEST_CACHED and self.engine == "numba":
-            return super()._tails(windows, lookback)
-        stored = min(max(lookback, CACHED_VALUES), self.window)
+            return super()._tails(windows, keep)
+        stored = min(max(keep, CACHED_VALUES), self.window)
         settings = self.model_dump_json(include=set(EEMD.model_fields))  # not those that a subclass adds
         cache = WindowCache(f"EEMD {settings}", (len(self.names), stored))
-        return cache.through(windows, lambda missing: self._split(missing)[..., -stored:])[..., -lookback:]
+        return cache.through(windows, lambda missing: self._split(missing)[..., -stored:])[..., -keep:]
 
     def _split(self, windows: Floats) -> Floats:
         centred = windows - windows.mean(axis=1, keepdims=True)

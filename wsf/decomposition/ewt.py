@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from wsf.decomposition.base import Decomposition, Floats, check_lookback
+from wsf.decomposition.base import Decomposition, Floats, check_keep
 
 
 class EWT(Decomposition):
@@ -23,8 +23,8 @@ class EWT(Decomposition):
     def names(self) -> list[str]:
         return [*(f"mode{mode}" for mode in range(1, self.modes + 1)), "residual"]
 
-    def raw_lookback(self, lookback: int) -> int:
-        check_lookback(lookback, self.window)
+    def raw_lookback(self, keep: int) -> int:
+        check_keep(keep, self.window)
         return self.window
 
     def _split(self, windows: Floats) -> Floats:

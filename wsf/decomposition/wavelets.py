@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from wsf.decomposition.base import Decomposition, Floats, check_lookback
+from wsf.decomposition.base import Decomposition, Floats, check_keep
 from wsf.errors import WsfError, suggestion
 
 
@@ -31,20 +31,20 @@ class _Wavelets(Decomposition):
     def names(self) -> list[str]:
         return ["approximation", *(f"detail{level}" for level in range(self.levels, 0, -1))]
 
-    def matrix(self, lookback: int) -> Floats:
-        """Return the read-only `(components, lookback, raw_lookback)` matrix for which `matrix @ window` is `trailing`."""
-        return _matrix(self, lookback)
+    def matrix(self, keep: int) -> Floats:
+        """Return the read-only `(components, keep, raw_lookback)` matrix for which `matrix @ window` is `trailing`."""
+        return _matrix(self, keep)
 
     @abstractmethod
-    def _weights(self, lookback: int) -> Floats:
+    def _weights(self, keep: int) -> Floats:
         """Work out `matrix`."""
 
-    def _tails(self, windows: Floats, lookback: int) -> Floats:
-        weights = self.matrix(lookback).reshape(-1, windows.shape[1])
+    def _tails(self, windows: Floats, keep: int) -> Floats:
+        weights = self.matrix(keep).reshape(-1, windows.shape[1])
         first = weights.any(axis=0).argmax()  # the filters are short: most of a long window has no weight
         # One product per window, as the rounding of a batched product depends on the size of the batch.
         tails = weights[:, first:] @ windows[:, first:, np.newaxis]
-        return tails.reshape(len(windows), -1, lookback)
+        return tails.reshape(len(windows), -1, keep)
 
     def _low_pass(self) -> Floats:
         """Return the wavelet's scaling filter with a gain of one, the weight of the newest value first."""
@@ -55,8 +55,8 @@ class _Wavelets(Decomposition):
 
 
 @lru_cache(maxsize=8)
-def _matrix(transform: _Wavelets, lookback: int) -> Floats:
-    matrix = np.ascontiguousarray(transform._weights(lookback))
+def _matrix(transform: _Wavelets, keep: int) -> Floats:
+    matrix = np.ascontiguousarray(transform._weights(keep))
     matrix.flags.writeable = False
     return matrix
 
@@ -71,8 +71,8 @@ class WT(_Wavelets):
         "constant", description="How PyWavelets continues the window past its ends; constant holds the last value"
     )
 
-    def raw_lookback(self, lookback: int) -> int:
-        check_lookback(lookback, self.window)
+    def raw_lookback(self, keep: int) -> int:
+        check_keep(keep, self.window)
         needed = (len(self._low_pass()) - 1) * 2**self.levels
         if self.window < needed:
             raise WsfError(
@@ -93,8 +93,8 @@ class WT(_Wavelets):
         bands[-1] = windows - sum(bands[:-1])
         return np.stack(bands, axis=1)
 
-    def _weights(self, lookback: int) -> Floats:
-        return self._split(np.eye(self.raw_lookback(lookback)))[..., -lookback:].transpose(1, 2, 0)
+    def _weights(self, keep: int) -> Floats:
+        return self._split(np.eye(self.raw_lookback(keep)))[..., -keep:].transpose(1, 2, 0)
 
 
 class MODWT(_Wavelets):
@@ -109,9 +109,9 @@ class MODWT(_Wavelets):
 
     wavelet: str = Field("haar", description="A discrete wavelet of PyWavelets; longer ones lag further behind")
 
-    def raw_lookback(self, lookback: int) -> int:
-        check_lookback(lookback)
-        return (len(self._low_pass()) - 1) * ((1 << self.levels) - 1) + lookback
+    def raw_lookback(self, keep: int) -> int:
+        check_keep(keep)
+        return (len(self._low_pass()) - 1) * ((1 << self.levels) - 1) + keep
 
     def _split(self, windows: Floats) -> Floats:
         taps, time = self._low_pass(), np.arange(windows.shape[1])
@@ -124,12 +124,12 @@ class MODWT(_Wavelets):
             smooth = smoother
         return np.stack([smooth, *reversed(details)], axis=1)
 
-    def _weights(self, lookback: int) -> Floats:
-        raw_lookback, length = self.raw_lookback(lookback), self.raw_lookback(1)
+    def _weights(self, keep: int) -> Floats:
+        raw_lookback, length = self.raw_lookback(keep), self.raw_lookback(1)
         impulse = np.zeros((1, 1 + length))
         impulse[0, 1] = 1.0
         oldest_first = self._split(impulse)[0, :, :0:-1]
-        weights = np.zeros((len(self.names), lookback, raw_lookback))
-        for kept in range(lookback):
+        weights = np.zeros((len(self.names), keep, raw_lookback))
+        for kept in range(keep):
             weights[:, kept, kept : kept + length] = oldest_first
         return weights

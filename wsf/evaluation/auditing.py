@@ -18,6 +18,7 @@ from wsf.evaluation.scorecard import SCORES
 from wsf.files import replacing
 from wsf.forecaster.config import flatten, has_setting, merge, resolve
 from wsf.forecaster.names import parse_name
+from wsf.text import cells_text, paragraph
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +27,11 @@ PROTOCOLS = ("lookahead", "fed live", "causal", "no decomposition")
 
 
 class Audit:
-    """One decomposition model under four protocols.
+    """One decomposition model under four protocols, as `wsf.audit` returns it.
+
+    Args:
+        backtest: The backtest of the four models and persistence.
+        labels: Each protocol's label in it.
 
     Attributes:
         table: A row per protocol, and persistence's: RMSE and its skill at lead 1, and the scores over all leads.
@@ -55,6 +60,11 @@ class Audit:
             f"At lead 1, the RMSE gain over persistence is {peeking} with look-ahead. Fed live, that same fit gains "
             f"{live}. Fitted causally, the model gains {causal}, against {plain} with no decomposition."
         )
+
+    def summary(self) -> str:
+        """Return what `wsf audit` prints: the table and the verdict."""
+        opening = paragraph(f"Skill is the gain over persistence. {self.backtest.description}")
+        return f"{opening}\n{cells_text(self._text(), names=2)}\n\n{paragraph(self.verdict)}"
 
     def plot(self) -> "Figure":
         """Return each protocol's RMSE skill against the lead."""
@@ -87,7 +97,17 @@ def audit(
 ) -> Audit:
     """Backtest `model` with look-ahead, that same fit fed live, the causal model, and its learner with no front.
 
-    The arguments are those of `wsf.backtest`, but that the horizon is 6 steps by default.
+    Args:
+        data: A table as `wsf.read` returns it.
+        model: A model whose front is `wt`, `ewt` or `eemd`.
+        horizon: Steps, such as 6 (the default), or a duration, such as "6h".
+        out: A folder for the backtest's files, `audit.csv` and `audit.png`. Without one, nothing is written.
+        seed: The first seed. The default is 0.
+        device: Where to train: "auto" (the default), "cpu" or "cuda".
+        config: A YAML file of settings, which the other arguments override.
+        settings: Other settings, nested or dotted.
+        overwrite: Replace what `out` holds.
+        split_config: How the data is divided, as for `wsf.backtest`.
     """
     named = {"model": model, "horizon": horizon, "seed": seed, "device": device}
     return run_audit(read(data), audit_plan(*call_settings(config, settings, named, split_config)), out, overwrite)

@@ -20,9 +20,11 @@ from wsf.evaluation.comparison import Comparison
 from wsf.evaluation.folder import REPORT, TABLES, BacktestFolder
 from wsf.evaluation.plan import Models, Plan, listed_models, make_plan
 from wsf.evaluation.runner import Runner
-from wsf.evaluation.verdict import ranking_text, verdict
+from wsf.evaluation.verdict import details, ranking_text, setting, verdict
 from wsf.fleet.pool import open_pool
 from wsf.forecaster.config import merge, read_config
+from wsf.hooks import Callbacks, Hooks, Loggers
+from wsf.text import cells_text, paragraph
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +32,14 @@ Place = str | os.PathLike[str]
 
 
 class Backtest:
-    """A backtest's results. Speeds are m/s, and a skill is 1 less the ratio of a score to persistence's."""
+    """A backtest's results, as `wsf.backtest` returns them.
+
+    Scores are in the target's unit, and a skill is 1 less the ratio of a score to persistence's.
+
+    Args:
+        runner: The driver that ran the jobs.
+        comparison: Their scores.
+    """
 
     def __init__(self, runner: Runner, comparison: Comparison) -> None:
         self._runner, self._comparison = runner, comparison
@@ -78,13 +87,29 @@ class Backtest:
         """Which model is best, by how much, whether that is significant, and whether its intervals hold."""
         return " ".join(verdict(self._comparison))
 
+    @property
+    def description(self) -> str:
+        """What was forecast, and from when, in words."""
+        return setting(self._comparison)
+
+    def summary(self) -> str:
+        """Return what `wsf backtest` prints: the ranking, its spread over sites, seasons and seeds, and the verdict."""
+        lines = [paragraph(f"Scores averaged over the leads, in m/s. {self.description}")]
+        lines.append(cells_text(ranking_text(self._comparison), names=2))
+        lines += [f"\n{caption}\n{cells_text(cells, names=2)}" for caption, cells in details(self._comparison).items()]
+        return "\n".join([*lines, "", paragraph(self.verdict)])
+
     @cached_property
     def forecasts(self) -> pd.DataFrame:
         """The first seed's forecast table, with `observed`. It is not in memory until it is asked for."""
         return self._runner.forecasts()
 
     def report(self, path: Place) -> None:
-        """Write the report as one HTML file."""
+        """Write the report as one HTML file.
+
+        Args:
+            path: The file to write.
+        """
         from wsf.evaluation.report.page import write_report
 
         files = self._runner.plan.data.get("files") or []
@@ -106,6 +131,8 @@ def backtest(
     overwrite: bool = False,
     workers: int | None = None,
     ray_address: str | None = None,
+    callbacks: Callbacks = None,
+    logger: Loggers = None,
     **split_config: Any,
 ) -> Backtest:
     """Fit models on the earlier part of `data`, and score them beside persistence from every later origin.
@@ -123,13 +150,16 @@ def backtest(
         overwrite: Replace what `out` holds. Otherwise its finished jobs are kept, and another backtest is refused.
         workers: Spread the sites, models and seeds over this many processes. Needs the `ray` extra.
         ray_address: Spread them over this Ray cluster.
-        design: How the data is divided: `test_from` or `test_last` (by default the last quarter), `train_last`,
+        callbacks: Lightning callbacks for the training of each network. They can monitor "val_loss".
+        logger: A Lightning logger, or several, besides the run folders' TensorBoard. Names start with the model's.
+        split_config: How the data is divided: `test_from` or `test_last` (by default the last quarter), `train_last`,
             `use_last`, `refit_every`, `split`, `thin`, `repeats`, and the `scores` to show.
     """
     listed = None if models is None else listed_models(models)
     named = {"models": listed, "horizon": horizon, "seed": seed, "device": device}
     plan = make_plan(*call_settings(config, settings, named, split_config))
-    return run_backtest(read(data), plan, out, overwrite, weather, workers, ray_address)
+    hooks = Hooks.given(callbacks, logger, on_workers=workers is not None or ray_address is not None)
+    return run_backtest(read(data), plan, out, overwrite, weather, workers, ray_address, hooks)
 
 
 def call_settings(
@@ -150,6 +180,7 @@ def run_backtest(
     weather: Source | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
+    hooks: Hooks | None = None,
 ) -> Backtest:
     """Carry out `plan` on a table from `wsf.read`."""
     folder = None if out is None else BacktestFolder(Path(out))
@@ -159,7 +190,7 @@ def run_backtest(
             raise WsfError("These models read the speed alone, not weather forecasts. Add auto to them.")
         sites = attach_weather(sites, weather)
     with open_pool(workers, ray_address) as pool:
-        runner = Runner(sites, plan, folder, pool)
+        runner = Runner(sites, plan, folder, pool, hooks)
         comparison = runner.run(overwrite)
     result = Backtest(runner, comparison)
     if folder:

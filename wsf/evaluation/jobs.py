@@ -1,7 +1,7 @@
 """A backtest's job: one model with one seed at one site, through all its seasons and refits."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -13,18 +13,23 @@ from wsf.evaluation.folder import job_folder, receiving
 from wsf.evaluation.outcome import Outcome
 from wsf.evaluation.recorder import Recorder
 from wsf.evaluation.splits import Case, TrainTestSplit
-from wsf.fit_context import TrainingSettings
+from wsf.fit_context import FitSettings
+from wsf.fleet.jobs import UserCode
 from wsf.forecaster.config import Config
-from wsf.forecaster.jobs import FitJob, counting
+from wsf.forecaster.jobs import FitJob, counting, user_code
 from wsf.forecaster.model import Model
+from wsf.forecaster.planner import SiteGroup
+from wsf.hooks import Hooks
 from wsf.progress import progress
-from wsf.splits import check_trainable
 
 log = logging.getLogger(__name__)
 
 
 class JobKey(NamedTuple):
-    """Which job. `case` is None for a model that is fitted to all sites at once; the first seed is `shown`."""
+    """The key of one backtest job: model, seed and case.
+
+    `case` is None for a model that is fitted to all sites at once. The first seed is `shown` in the report.
+    """
 
     label: str
     seed: int
@@ -38,21 +43,33 @@ class JobKey(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """One fit and its origins, cut down to the job's own cases and the `others` that are their neighbours.
+    """One fit of a job, and the origins that it serves.
 
-    `place` is its run folder, if it gets one. A `repeated` follows another fit of the same step and season.
+    Attributes:
+        needed: The split, cut down to the cases of the sites that the group needs, in that order.
+        group: The sites that are fitted.
+        repeated: Whether it follows another fit of the same step and season.
+        place: Its run folder, if it gets one.
     """
 
-    split: TrainTestSplit
-    others: Sequence[Case]
-    neighbours: Mapping[str, list[str]]
-    one_of_many: bool
+    needed: TrainTestSplit
+    group: SiteGroup
     repeated: bool
     place: Path | None
 
+    @property
+    def split(self) -> TrainTestSplit:
+        """The split with the group's own cases."""
+        return replace(self.needed, cases=self.needed.cases[: len(self.group.sites)])
+
+    @property
+    def others(self) -> list[Case]:
+        """The cases that are only read, as neighbours."""
+        return self.needed.cases[len(self.group.sites) :]
+
 
 class JobResult(NamedTuple):
-    """An outcome per label, and each turn's model if the driver has a use for it."""
+    """An outcome per label, and each refit's model if the driver has a use for it."""
 
     outcomes: list[Outcome]
     models: list[Model | None]
@@ -60,7 +77,7 @@ class JobResult(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BacktestJob:
-    """All that the job needs, and no other site's data."""
+    """One job of a backtest. It holds all that it needs, and no other site's data."""
 
     key: JobKey
     name: str
@@ -69,6 +86,7 @@ class BacktestJob:
     horizon: int
     cases: list[Case]
     refits: Sequence[Refit]
+    hooks: Hooks | None
 
     @property
     def device(self) -> str:
@@ -78,8 +96,12 @@ class BacktestJob:
     def checkpoints(self) -> list[Path]:
         return [path for refit in self.refits if refit.place for path in self._fit_job(refit).checkpoints]
 
+    @property
+    def user_code(self) -> UserCode:
+        return user_code(self.config, self.hooks)
+
     def __call__(self, folder: Path | None) -> JobResult:
-        if isinstance(self.config.training, TrainingSettings):
+        if isinstance(self.config.training, FitSettings):
             import_module("wsf.training.loop")  # or Lightning's import would count as the first network's training
         shown, models = self.key.shown, []
         with ExitStack() as stack:
@@ -90,9 +112,8 @@ class BacktestJob:
             done = stack.enter_context(counting(f"{self.name}, fit", len(self.refits)))
             for refit, model in self._fitted(folder):
                 for recorder in recorders:
-                    with progress(
-                        f"{recorder.label}, origin", sum(len(c.origins) for c in refit.split.cases)
-                    ) as advance:
+                    origins = sum(len(case.origins) for case in refit.split.cases)
+                    with progress(f"{recorder.label}, origin", origins) as advance:
                         recorder.add(self.scored_as(recorder.label, model), refit.split, refit.others, advance)
                 # With no folder, the forecasts are made again from the models when they are asked for.
                 models.append(model if shown and (refit.place or not folder) else None)
@@ -103,32 +124,26 @@ class BacktestJob:
         return model if label == self.key.label else model.fed_live()
 
     def _fit_job(self, refit: Refit) -> FitJob:
-        split, others = refit.split, replace(refit.split, cases=list(refit.others)).training()
-        place = refit.place or Path()
-        return FitJob(self.config, split.training(), refit.neighbours, others, split.sites, refit.one_of_many, place)
+        split, hooks = refit.needed, self.hooks
+        training, whole = ({series.site: series for series in sites} for sites in (split.training(), split.sites))
+        if hooks and len(self.refits) > 1:
+            hooks = hooks.within(f"fit-{self.refits.index(refit) + 1}")
+        return FitJob(self.config, refit.group, training, hooks, whole, refit.place or Path())
 
     def _fitted(self, folder: Path | None) -> Iterator[tuple[Refit, Model]]:
-        """Where a refit is not possible, as after a long gap, the site's earlier fit stays in use."""
+        """Yield each fit. Where a refit is not possible, as after a long gap, the site's earlier fit stays in use."""
         earlier = Model(self.config)
         for refit in self.refits:
-            job, model = self._fit_job(refit), Model(self.config)
+            (job, faults), model = self._fit_job(refit).trainable(), Model(self.config)
             if refit.repeated:
                 model.adopt(earlier)
-            trainable = []
-            for series in job.sites:
-                try:
-                    check_trainable(series, self.horizon)
-                    trainable.append(series)
-                except WsfError as error:
-                    self._carry_on(refit, error)
-            if trainable:
-                names = {series.site for series in trainable}
-                whole = [series for series in job.whole if series.site in names]
-                others = [*job.others, *(series for series in job.sites if series.site not in names)]
-                try:
-                    model.adopt(replace(job, sites=trainable, whole=whole, others=others)(refit.place and folder))
-                except WsfError as error:
-                    self._carry_on(refit, error)
+            for fault in faults.values():
+                self._carry_on(refit, fault)
+            try:
+                if job:
+                    model.adopt(job(refit.place and folder))
+            except WsfError as error:
+                self._carry_on(refit, error)
             yield refit, model
             earlier = model
 

@@ -7,7 +7,6 @@ from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from wsf.data.times.parsing import format_duration
 from wsf.errors import WsfError, suggestion
@@ -15,6 +14,7 @@ from wsf.evaluation.scorecard import SCORES
 from wsf.evaluation.splits import SplitConfig
 from wsf.forecaster.config import Config, flatten, has_setting, merge, resolve, setting_names
 from wsf.forecaster.names import DEFAULT_MODEL, parse_name
+from wsf.settings import validated
 
 REFERENCE = "persistence"
 
@@ -191,12 +191,7 @@ def _split_config(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> Spl
             values.pop(other, None)
     if unknown := [name for name in values if name not in SplitConfig.model_fields]:
         raise WsfError(f"A backtest has no setting {unknown[0]!r}.{suggestion(unknown[0], SplitConfig.model_fields)}")
-    try:
-        split_config = SplitConfig(**values)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        name = fault["loc"][0]
-        raise WsfError(f"The setting backtest.{name} is {values[str(name)]!r}. {fault['msg']}.") from None
+    split_config = validated(SplitConfig, values, "backtest.")
     if unknown := [name for name in split_config.scores if name not in SCORES]:
         hint = suggestion(unknown[0].lower(), SCORES)
         raise WsfError(f"There is no score {unknown[0]!r}.{hint} The scores are {', '.join(SCORES)}.")

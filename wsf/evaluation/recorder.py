@@ -17,6 +17,7 @@ from wsf.evaluation.splits import Case, TrainTestSplit
 from wsf.forecaster.forecast import block_table
 from wsf.forecaster.model import Model
 from wsf.forecaster.pipeline import Block
+from wsf.fronts.base import Front
 from wsf.metrics import CRPS
 
 Sink = Callable[[pd.DataFrame], None]
@@ -114,7 +115,7 @@ class Recorder:
     def _keep_components(self, model: Model, case: Case) -> None:
         series, pipeline = case.series, model.pipelines[case.series.site]
         origins = np.intersect1d(case.origins, showcase.stretch(self.cases[0]))
-        if len(origins) and pipeline.front.components != ["speed"]:
+        if len(origins) and type(pipeline.front).whole is not Front.whole:
             latest = pipeline.windows(series).at(origins)[..., -1]
             table = pd.DataFrame({"time": series.times[origins], "wind_speed": series.target[origins]})
             table["form"] = "lookahead" if model.config.lookahead else "causal"

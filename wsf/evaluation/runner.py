@@ -1,4 +1,4 @@
-"""Fitting every model of a plan on the same folds, and scoring it on the same origins."""
+"""Fitting every model of a plan on the same splits, and scoring it on the same origins."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -19,18 +19,21 @@ from wsf.evaluation.recorder import blocks_of, forecast_table
 from wsf.evaluation.schedule import Schedule
 from wsf.evaluation.showcase import SITES_DRAWN
 from wsf.evaluation.splits import TrainTestSplit, cases_of, lay_out, refit_splits
-from wsf.fleet.pool import Pool, cause
+from wsf.fleet.jobs import Pool, cause
 from wsf.forecaster import run_folder, storage
-from wsf.forecaster.jobs import check_settings, counting
+from wsf.forecaster.jobs import check_hooks, check_settings, counting, fit_sites
 from wsf.forecaster.model import Model
+from wsf.hooks import Hooks
 
 log = logging.getLogger(__name__)
 
 
 class Runner:
-    """Making one checks all that can be checked without training, and writes nothing."""
+    """The driver of a backtest. Making one checks what can be checked without training, and writes nothing."""
 
-    def __init__(self, sites: Sequence[Series], plan: Plan, folder: BacktestFolder | None, pool: Pool) -> None:
+    def __init__(
+        self, sites: Sequence[Series], plan: Plan, folder: BacktestFolder | None, pool: Pool, hooks: Hooks | None = None
+    ) -> None:
         self.sites, self.plan, self.folder, self.pool = sites, plan, folder, pool
         splits = lay_out(sites, plan.split_config)
         horizons = {plan.reference.config.leads(split.sites[0].step) for split in splits}
@@ -39,13 +42,14 @@ class Runner:
         self.horizon = horizons.pop()
         for entry in plan.entries:
             check_settings(entry.config, self.horizon, pool)
+        check_hooks(hooks, [entry.config for entry in plan.entries])
         self.splits = _usable(splits, plan.reference)
         self.cases = cases_of(self.splits)
         if not any(np.isfinite(case.observed(case.origins, self.horizon)).any() for case in self.cases):
             raise WsfError(
                 "No forecast in the test period has a measurement to be scored against. Choose a longer one."
             )
-        self._schedules = {e.label: Schedule(e, self.splits, self.cases, self.horizon) for e in plan.entries}
+        self._schedules = {e.label: Schedule(e, self.splits, self.cases, self.horizon, hooks) for e in plan.entries}
         self._results: dict[JobKey, JobResult] = {}  # with a folder they are in it, not here
         self._done: set[JobKey] = set()
         self._errors: dict[str, dict[str, str]] = {entry.label: {} for entry in plan.entries}
@@ -205,7 +209,7 @@ def _usable(splits: list[TrainTestSplit], reference: Entry) -> list[TrainTestSpl
             split.cases, refit_splits(split, None, reference.train_last)[0].training(), strict=True
         ):
             try:
-                Model(config).fit([training])
+                fit_sites(Model(config), [training])
                 cases.append(case)
             except WsfError as error:
                 faults.append((f"{split.season} at {case.name!r}" if split.season else repr(case.name), error))

@@ -14,7 +14,7 @@ from wsf.data.series import Mask, Rows, Series, ahead, nanoseconds
 from wsf.data.times.parsing import format_duration, parse_duration, parse_time
 from wsf.distribution import Floats
 from wsf.errors import WsfError
-from wsf.parts import Settings
+from wsf.settings import Settings
 
 log = logging.getLogger(__name__)
 

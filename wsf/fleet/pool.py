@@ -1,60 +1,12 @@
-"""What a job is, and the choice of where jobs run."""
+"""The choice of where jobs run."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from numbers import Integral
-from pathlib import Path
-from typing import Any, Protocol, TypeVar
 
 from wsf.errors import WsfError
-
-
-class Job(Protocol):
-    """Work that depends on nothing but its own fields, and may be repeated."""
-
-    @property
-    def name(self) -> str:
-        """What to call it in messages."""
-
-    @property
-    def device(self) -> str:
-        """The device that was asked for: "auto", "cpu" or "cuda"."""
-
-    @property
-    def checkpoints(self) -> Sequence[Path]:
-        """The folders, relative to the job's `folder`, whose `.ckpt` files it would continue from."""
-
-    def __call__(self, folder: Path | None) -> Any:
-        """Return the result. Files go under `folder`; with none, nothing is written."""
-
-
-J = TypeVar("J", bound=Job)
-
-
-class Pool:
-    """WeatherRuns jobs in this process.
-
-    Attributes:
-        remote: Whether jobs may run on other machines, which have devices and disks of their own.
-    """
-
-    remote = False
-
-    def check(self, devices: int) -> None:
-        """Refuse jobs that train on this many devices, if they cannot run here."""
-
-    def run(self, jobs: Iterable[J], folder: Path | None) -> Generator[tuple[J, Any], None, None]:
-        """Yield each job with its result, or with the exception that it raised, as it finishes.
-
-        `jobs` is read only as workers need it. A job's files are in `folder` by the time that it is yielded.
-        """
-        for job in jobs:
-            try:
-                result = job(folder)
-            except Exception as error:
-                result = error
-            yield job, result
+from wsf.fleet.jobs import Pool
 
 
 @contextmanager
@@ -76,8 +28,3 @@ def open_pool(workers: int | None = None, ray_address: str | None = None) -> Ite
     pool = RayPool(None if workers is None else int(workers), ray_address)
     with pool.resources:
         yield pool
-
-
-def cause(error: Exception) -> str:
-    """Return why a job failed, in words."""
-    return str(error) if isinstance(error, WsfError) else f"{type(error).__name__}: {error}"

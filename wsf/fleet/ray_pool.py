@@ -3,6 +3,7 @@
 import logging
 import math
 import pickle
+import sys
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,7 +11,8 @@ from typing import Any
 
 from wsf.errors import WsfError
 from wsf.fleet import cluster, worker
-from wsf.fleet.pool import J, Job, Pool
+from wsf.fleet.jobs import J, Job, Pool
+from wsf.fleet.parcels import parcel
 from wsf.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -60,14 +62,17 @@ class RayPool(Pool):
         import ray
 
         # Defined here so that it is sent whole, and so runs on a node that has another version of wsf, or none.
-        def task(version: str, parcel: bytes) -> bytes:
+        def task(version: str, paths: list[str], setup: bytes, job: bytes) -> bytes:
             from wsf.version import VERSION as own
 
             if own != version:
                 raise ImportError(f"it has wsf {own}")
             from wsf.fleet.worker import work
 
-            return pickle.dumps(work(*pickle.loads(parcel)))
+            sys.path += [path for path in paths if path not in sys.path]
+            if prepare := pickle.loads(setup):
+                prepare()
+            return pickle.dumps(work(*pickle.loads(job)))
 
         options: dict[str, Any] = {"runtime_env": {"env_vars": cluster.ONE_THREAD}} if self.remote else {}
         self._task = ray.remote(num_cpus=1, max_retries=0, **options)(task)
@@ -83,15 +88,15 @@ class RayPool(Pool):
     def _submit(self, job: Job, folder: Path | None) -> Any:
         if self._task is None:
             self._start()
-        import ray.cloudpickle
+        import ray
 
         carried = None
         if self.remote and folder:
             carried = {k: v for own in job.checkpoints for k, v in worker.pack(folder, own, "*.ckpt").items()}
-        # As bytes, or arrays would arrive as read-only views that hold on to Ray's shared memory.
-        parcel = ray.cloudpickle.dumps((job, folder, carried))  # type: ignore[no-untyped-call]
+        # On this machine, a worker finds the user's other modules where the driver does.
+        paths = [str(Path(path).absolute()) for path in sys.path] if job.user_code.classes and not self.remote else []
         share = 0.0 if job.device == "cpu" else gpu_share(job.device, ray.cluster_resources(), self.workers)
-        return self._task.options(num_gpus=share).remote(VERSION, parcel)
+        return self._task.options(num_gpus=share).remote(VERSION, paths, *parcel(job, folder, carried))
 
     def _land(self, flying: dict[Any, tuple[J, int]], folder: Path | None) -> Generator[tuple[J, Any], None, None]:
         """Wait for one job to end, and yield it unless it is being tried again."""
@@ -105,7 +110,7 @@ class RayPool(Pool):
         except exceptions.RayTaskError as error:
             raise WsfError(
                 f"A worker could not run {job.name}: {error.cause}. "
-                f"Every node needs wsf {VERSION}, and room in its temporary folder."
+                f"Every node needs wsf {VERSION}, what your own parts import, and room in its temporary folder."
             ) from error
         except exceptions.RayError as error:
             what = "ran out of memory" if isinstance(error, exceptions.OutOfMemoryError) else "was lost"

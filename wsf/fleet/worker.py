@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from wsf.errors import WsfError
 from wsf.files import replacing
-from wsf.fleet.pool import Job, cause
+from wsf.fleet.jobs import Job, cause
 
 Files = dict[str, bytes]
 Note = tuple[str, int, str]

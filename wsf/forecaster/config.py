@@ -12,7 +12,7 @@ from typing import Any, Literal, cast
 import numpy as np
 import pandas as pd
 import yaml
-from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic import BaseModel, Field, field_validator
 
 from wsf.data import ReadOptions
 from wsf.data.times.parsing import format_duration, parse_duration
@@ -20,7 +20,7 @@ from wsf.errors import WsfError, suggestion
 from wsf.forecaster.names import DEFAULT_MODEL, FRONTS, LEARNERS, UNCERTAINTY_LAYERS, ModelName, parse_name
 from wsf.fronts.base import AnyFront, Front
 from wsf.learners.base import AnyLearner
-from wsf.parts import Settings, with_defaults
+from wsf.settings import Settings, validated, with_defaults
 from wsf.uncertainty.base import AnyUncertaintyLayer
 from wsf.uncertainty.calibration import CalibrationSettings
 
@@ -131,11 +131,11 @@ def resolve(given: Mapping[str, Any]) -> Config:
     plain = {name: nested[name] for name in _Top.model_fields if nested.get(name) is not None}
     if "horizon" in plain:
         plain["horizon"] = _horizon(plain["horizon"])
-    top = _validate(_Top, plain, "")
+    top = validated(_Top, plain, "")
     sections = {}
     for name, kind in section_types(top.model).items():
         _check_names(values := _section(nested, name), f"{name}.", list(kind.model_fields), top.model)
-        sections[name] = _validate(kind, values, f"{name}.")
+        sections[name] = validated(kind, values, f"{name}.")
     _check_names(data := _section(nested, "data"), "data.", list(DATA_KEYS), top.model)
     return Config(top.model, top.horizon, top.seed, top.device, sections, data)
 
@@ -244,15 +244,3 @@ def _check_names(values: Mapping[str, Any], prefix: str, known: list[str], model
             elsewhere = [other for other in keys if other.rpartition(".")[2] == key.rpartition(".")[2]]
             hint = f" Did you mean {elsewhere[0]!r}?" if elsewhere else suggestion(key, keys)
             raise WsfError(f"{model} has no setting {key!r}.{hint} `wsf models {model}` lists its settings.")
-
-
-def _validate(kind: type[Any], values: dict[str, Any], prefix: str) -> Any:
-    try:
-        return kind(**values)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        message = fault["msg"].removeprefix("Value error, ").rstrip(".")
-        if not fault["loc"]:
-            raise WsfError(f"The {prefix.rstrip('.')} settings do not go together: {message}.") from None
-        name = str(fault["loc"][0])
-        raise WsfError(f"The setting {prefix}{name} is {values.get(name)!r}. {message}.") from None

@@ -55,13 +55,13 @@ def _fit(config: Config, horizon: int, series: Series, usable: Mask, held_out: M
     origins, prediction, observed = learner.held_out(splits, limit)
     if uncertainty and uncertainty.in_sample:
         seen = spaced(splits.train.origins, limit)
-        uncertainty.fit(learner.predict(splits.windows, seen).mean, splits.train.targets(seen))
+        uncertainty.fit(learner.checked_predict(splits.windows, seen).mean, splits.train.targets(seen))
     elif uncertainty:
         uncertainty.fit(prediction.mean, observed)
     mean, quantiles = pipeline.to_quantiles(prediction)
     pipeline.calibration.fit(misses(quantiles, observed))
 
-    block = Block(origins, np.maximum(mean, 0), np.maximum(quantiles, 0))
+    block = Block(origins, mean, quantiles).within(series.quantity)
     pipeline.record = {
         "first": times.min().isoformat(),
         "last": times.max().isoformat(),
@@ -69,6 +69,5 @@ def _fit(config: Config, horizon: int, series: Series, usable: Mask, held_out: M
         "validation": validation_scores(splits, block, observed, context),
         **context.record,
     }
-    if context.logs:
-        log_summary(context, config, series, block, observed, pipeline.record["validation"])
+    log_summary(context, config, series, block, observed, pipeline.record["validation"])
     return pipeline

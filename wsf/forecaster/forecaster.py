@@ -20,8 +20,10 @@ from wsf.fleet.pool import open_pool
 from wsf.forecaster import storage
 from wsf.forecaster.config import merge, resolve
 from wsf.forecaster.forecast import Forecast
+from wsf.forecaster.jobs import fit_sites
 from wsf.forecaster.live import forecast_latest
 from wsf.forecaster.model import Model
+from wsf.hooks import Callbacks, Hooks, Loggers
 
 Place = str | os.PathLike[str]
 
@@ -68,9 +70,26 @@ class Forecaster:
         return self._fitted().horizon
 
     @property
-    def history(self) -> int:
-        """How many rows, up to and including the origin, a forecast can depend on. Older ones change nothing."""
+    def lookback(self) -> int:
+        """The number of rows, up to and including the origin, that a forecast can depend on."""
         return max(pipeline.lookback for pipeline in self._fitted().pipelines.values())
+
+    history = lookback  # its released name
+
+    @property
+    def label(self) -> str:
+        """The model's name as tables show it."""
+        return self._model.config.label
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """Why each site that the last `fit` left out could not be fitted."""
+        return dict(self._model.failures)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """How the training file was read: its `speed_column` and `unit`, where they are known."""
+        return dict(self._model.reading)
 
     @property
     def validation(self) -> pd.DataFrame:
@@ -88,32 +107,52 @@ class Forecaster:
         overwrite: bool = False,
         workers: int | None = None,
         ray_address: str | None = None,
+        callbacks: Callbacks = None,
+        logger: Loggers = None,
     ) -> Self:
-        """Fit on a table as `wsf.read` returns it, and with `auto`, on a file or table of `weather` forecasts too.
+        """Fit the model to every site of a table, and return it.
 
-        With `out`, write a run folder there; without, write nothing. An existing run is refused unless `resume`
-        continues it or `overwrite` replaces it. With the `ray` extra, the sites are spread over `workers` processes,
-        or over the cluster at `ray_address`.
+        Args:
+            data: A table as `wsf.read` returns it: a row per site and time.
+            weather: A file or table of a weather model's forecasts, for the models that read them.
+            out: A run folder to write. Without one, nothing is written.
+            resume: Continue the run in `out`. Otherwise an existing run is refused.
+            overwrite: Replace the run in `out`.
+            workers: Spread the sites over this many processes. Needs the `ray` extra.
+            ray_address: Spread them over the Ray cluster at this address.
+            callbacks: Lightning callbacks for the training of each network. They can monitor "val_loss".
+            logger: A Lightning logger, or several, besides the run folder's TensorBoard. False turns that off too.
         """
+        hooks = Hooks.given(callbacks, logger, on_workers=workers is not None or ray_address is not None)
         model = Model(self._model.config)
         noted = getattr(data, "attrs", {}).get("reading", {})
         model.reading = {key: noted[key] for key in ("speed_column", "unit") if key in noted}
         folder = None if out is None else Path(out)
         with open_pool(workers, ray_address) as pool:
-            self._model = model.fit(self._sites(data, weather), folder, resume, overwrite, pool)
+            self._model = fit_sites(model, self._sites(data, weather), folder, resume, overwrite, pool, hooks)
         return self
 
     def predict(
         self, history: pd.DataFrame, *, at: str | datetime | None = None, weather: Source | None = None
     ) -> Forecast:
-        """Forecast from each site's last measured value, or from the time `at`, ignoring all later rows."""
+        """Forecast every lead from one origin per site.
+
+        Args:
+            history: A table as `wsf.read` returns it, at the step of training. Its last `lookback` rows are enough.
+            at: The origin; later rows are ignored. The default is each site's last measured value.
+            weather: A file or table of a weather model's forecasts, if the model was trained with them.
+        """
         model = self._fitted()
-        tail = plain_tail(history, self.history, model.step) if at is None and weather is None else None
+        tail = plain_tail(history, self.lookback, model.step) if at is None and weather is None else None
         sites = [tail] if tail and not model.config.lookahead else self._sites(history, weather)
         return forecast_latest(model, sites, None if at is None else parse_time(at, sites[0].times.tz))
 
     def save(self, path: Place) -> None:
-        """Write the fitted model to one `.wsf` file."""
+        """Write the fitted model to one file.
+
+        Args:
+            path: The file to write, by custom ending in `.wsf`.
+        """
         storage.save(self._exportable(), path)
 
     def export_onnx(
@@ -126,7 +165,12 @@ class Forecaster:
     ) -> None:
         """Write one site's model as an ONNX file, after checking it in onnxruntime. Needs the `onnx` extra.
 
-        Its calibration is frozen: as saved at training, or as `predict(calibrate_on, weather=weather)` would have it.
+        Args:
+            path: The file to write.
+            site: The site to export, if the model has several.
+            calibrate_on: A recent history. The calibration is frozen as `predict` would have it at its end, or
+                without one as it was saved at training.
+            weather: The weather forecasts that go with `calibrate_on`.
         """
         from wsf.forecaster.onnx_export.writing import export
 
@@ -156,7 +200,12 @@ class Forecaster:
 
 
 def load(path: Place, *, device: str = "cpu") -> Forecaster:
-    """Load a fitted model from a `.wsf` file or a run folder, wherever it was trained."""
+    """Load a fitted model, wherever it was trained. Parts of your own must be registered first.
+
+    Args:
+        path: A `.wsf` file or a run folder.
+        device: Where to forecast: "cpu", "cuda" or "auto".
+    """
     forecaster = Forecaster.__new__(Forecaster)
     forecaster._model = storage.load(path, choose_device(device))
     return forecaster

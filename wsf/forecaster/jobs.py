@@ -1,9 +1,10 @@
 """Fitting a table's sites as independent jobs, and keeping each as it finishes."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,17 @@ from wsf.data.series import Series, join
 from wsf.data.writing import safe_name
 from wsf.errors import WsfError
 from wsf.fit_context import FitContext, FitSettings, choose_device
-from wsf.fleet.pool import Pool, cause
+from wsf.fleet.jobs import Pool, UserCode, cause
 from wsf.forecaster import run_folder, storage
 from wsf.forecaster.config import Config
-from wsf.forecaster.covariates import closest
 from wsf.forecaster.model import Model
+from wsf.forecaster.names import parse_name
 from wsf.forecaster.pipeline import Pipeline
+from wsf.forecaster.planner import SiteGroup, SitePlanner
+from wsf.forecaster.registering import register_all
+from wsf.hooks import Hooks
 from wsf.progress import progress
+from wsf.seeding import seeded
 from wsf.splits import check_trainable
 
 log = logging.getLogger(__name__)
@@ -26,26 +31,29 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class FitJob:
-    """One pipeline's fit: to one site, or with `sites.shared` to several.
+    """One pipeline's fit, to one group of sites.
 
     Attributes:
-        others: The neighbours that are not among `sites`.
+        training: The training rows of the sites that the group needs, by name.
+        hooks: The user's callbacks and loggers.
         whole: The sites uncut, which only a look-ahead front gets to see.
-        one_of_many: Whether the run has other jobs, so that this one needs folders of its own.
         place: The run folder, relative to the folder that the job is given.
     """
 
     config: Config
-    sites: Sequence[Series]
-    neighbours: Mapping[str, list[str]] = field(default_factory=dict)
-    others: Sequence[Series] = ()
-    whole: Sequence[Series] = ()
-    one_of_many: bool = False
+    group: SiteGroup
+    training: Mapping[str, Series]
+    hooks: Hooks | None = None
+    whole: Mapping[str, Series] = field(default_factory=dict)
     place: Path = Path()
 
     @property
+    def sites(self) -> list[Series]:
+        return [self.training[site] for site in self.group.sites]
+
+    @property
     def name(self) -> str:
-        return f"{self.config.label} at {self.sites[0].site}" if self.one_of_many else self.config.label
+        return f"{self.config.label} at {self.group.sites[0]}" if self.group.one_of_many else self.config.label
 
     @property
     def device(self) -> str:
@@ -55,25 +63,51 @@ class FitJob:
     def checkpoints(self) -> list[Path]:
         return [self._own(run_folder.CHECKPOINTS)]
 
+    @property
+    def user_code(self) -> UserCode:
+        return user_code(self.config, self.hooks)
+
+    def trainable(self) -> tuple["FitJob | None", dict[str, WsfError]]:
+        """Return the job without the sites that no model could learn from, if any are left, and why each is out."""
+        faults = {}
+        for series in self.sites:
+            try:
+                check_trainable(series, self.config.leads(series.step))
+            except WsfError as error:
+                faults[series.site] = error
+        sites = [site for site in self.group.sites if site not in faults]
+        return replace(self, group=replace(self.group, sites=sites)) if sites else None, faults
+
     def __call__(self, folder: Path | None) -> Model:
         from wsf.forecaster.fitting import fit_pipeline  # slow to import, and a driver of workers does not need it
 
-        config, model = self.config, Model(self.config)
-        model.step, model.neighbours = self.sites[0].step, dict(self.neighbours)
-        run = FitContext(self.name, config.training, config.seed, choose_device(config.device))
-        if folder:
-            run = replace(run, checkpoints=folder / self.checkpoints[0], logs=folder / self._own(run_folder.LOGS))
-        known = [*self.sites, *self.others]
-        seen = self.whole if self.whole and config.lookahead else [model.with_covariates(s, known) for s in self.sites]
+        config, model, sites = self.config, Model(self.config), self.sites
+        model.step = sites[0].step
+        model.neighbours = {site: names for site, names in self.group.neighbours.items() if site in self.group.sites}
+        if self.whole and config.lookahead:
+            seen = [self.whole[series.site] for series in sites]
+        else:
+            seen = [model.with_covariates(series, list(self.training.values())) for series in sites]
         gap = Pipeline(config, model.horizon).lookback + model.horizon if len(seen) > 1 else 1
-        usable = [full.times.isin(own.times[own.measured]) for own, full in zip(self.sites, seen, strict=True)]
+        usable = [full.times.isin(own.times[own.measured]) for own, full in zip(sites, seen, strict=True)]
         rows = np.concatenate([np.append(mask, np.zeros(gap, dtype=bool)) for mask in usable])[:-gap]
-        pipeline = fit_pipeline(config, model.horizon, join(seen, gap) if len(seen) > 1 else seen[0], rows, run)
-        model.pipelines = dict.fromkeys((series.site for series in self.sites), pipeline)
+        context = self._context(folder)
+        with seeded(config.seed, context.device):
+            pipeline = fit_pipeline(config, model.horizon, join(seen, gap) if len(seen) > 1 else seen[0], rows, context)
+        model.pipelines = dict.fromkeys(self.group.sites, pipeline)
         return model
 
+    def _context(self, folder: Path | None) -> FitContext:
+        config, hooks = self.config, self.hooks
+        if hooks and self.group.one_of_many:
+            hooks = hooks.within(safe_name(self.group.sites[0]))
+        checkpoints = folder and folder / self.checkpoints[0]
+        logs = folder / self._own(run_folder.LOGS) if folder and (hooks is None or hooks.tensorboard) else None
+        device = choose_device(config.device)
+        return FitContext(self.name, config.training, config.seed, device, checkpoints, logs, hooks=hooks)
+
     def _own(self, section: str) -> Path:
-        return self.place / section / (safe_name(self.sites[0].site) if self.one_of_many else "")
+        return self.place / section / (safe_name(self.group.sites[0]) if self.group.one_of_many else "")
 
 
 def check_settings(config: Config, horizon: int, pool: Pool) -> None:
@@ -85,11 +119,18 @@ def check_settings(config: Config, horizon: int, pool: Pool) -> None:
     _ = Pipeline(config, horizon).lookback
 
 
-def wants_neighbours(config: Config, sites: int) -> bool:
-    wanted = config.covariates is not None and config.covariates.neighbours
-    if wanted and sites == 1:
-        raise WsfError("sites.neighbours needs a table with several sites. Name its column with --site-column.")
-    return wanted
+def check_hooks(hooks: Hooks | None, configs: Sequence[Config]) -> None:
+    """Warn of callbacks that nothing will call."""
+    if hooks and hooks.callbacks and not any(isinstance(config.training, FitSettings) for config in configs):
+        names = ", ".join(config.model for config in configs)
+        log.warning("The callbacks are not used: there is no network to train in %s.", names)
+
+
+def user_code(config: Config, hooks: Hooks | None) -> UserCode:
+    """Return what a worker needs of the user's registered parts and callbacks."""
+    registered = parse_name(config.model).registered
+    classes = [*registered.values(), *map(type, hooks.callbacks if hooks else ())]
+    return UserCode(classes, partial(register_all, registered) if registered else None)
 
 
 def for_jobs(config: Config) -> Config:
@@ -103,44 +144,41 @@ def counting(label: str, total: int) -> AbstractContextManager[Callable[..., Non
 
 
 def fit_sites(
-    model: Model, sites: Sequence[Series], folder: Path | None, resume: bool, overwrite: bool, pool: Pool
-) -> None:
-    """Carry out `Model.fit`."""
-    check_settings(model.config, model.horizon, pool)
-    trainable = []
-    for series in sites:
-        try:
-            check_trainable(series, model.horizon)
-            trainable.append(series)
-        except WsfError as error:
-            _fail(model, series.site, error, len(sites))
-    shared = model.config.sites.shared and len(trainable) > 1
-    groups = [trainable] if shared else [[series] for series in trainable]
-    one_of_many = len(sites) > 1 and not shared
-    with_neighbours = wants_neighbours(model.config, len(sites))
-    config, by_name = for_jobs(model.config), {series.site: series for series in sites}
+    model: Model,
+    sites: Sequence[Series],
+    folder: Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    pool: Pool | None = None,
+    hooks: Hooks | None = None,
+) -> Model:
+    """Fit a new `model` to every site, and return it. A site that cannot be fitted is in `failures`, unless none can.
 
-    def jobs(missing: Sequence[Sequence[Series]]) -> Iterator[FitJob]:
-        for group in missing:
-            neighbours = {series.site: closest(series, sites) for series in group} if with_neighbours else {}
-            others = {name: by_name[name] for names in neighbours.values() for name in names if name not in neighbours}
-            yield FitJob(config, group, neighbours, list(others.values()), one_of_many=one_of_many)
+    With `folder`, write a run folder there. The sites are fitted in `pool`, or else one after another.
+    """
+    model.step, pool = sites[0].step, pool or Pool()
+    check_settings(model.config, model.horizon, pool)
+    check_hooks(hooks, [model.config])
+    config, by_name, jobs = for_jobs(model.config), {series.site: series for series in sites}, []
+    for group in SitePlanner(config, list(by_name), lambda: sites).groups():
+        job, faults = FitJob(config, group, {site: by_name[site] for site in group.needed}, hooks).trainable()
+        jobs += [job] if job else []
+        for site, error in faults.items():
+            _fail(model, site, error, len(sites))
+    one_of_many = jobs[0].group.one_of_many
 
     with run_folder.opened(folder, model.config, sites, resume, overwrite):
         if folder and one_of_many:
-            groups = [group for group in groups if not _adopt_finished(model, folder, group[0].site)]
+            jobs = [job for job in jobs if not _adopt_finished(model, folder, job.group.sites[0])]
             if model.pipelines:
                 log.info("%s: %d of %d sites kept from the earlier run", config.label, len(model.pipelines), len(sites))
-        with (
-            closing(pool.run(jobs(groups), folder)) as results,
-            counting(f"{config.label}, site", len(groups)) as advance,
-        ):
+        with closing(pool.run(jobs, folder)) as results, counting(f"{config.label}, site", len(jobs)) as advance:
             for job, result in results:
                 if isinstance(result, Exception):
-                    _fail(model, job.sites[0].site, result, len(sites) if one_of_many else 1)
+                    _fail(model, job.group.sites[0], result, len(sites) if one_of_many else 1)
                 else:
                     if folder and one_of_many:
-                        storage.save(result, folder / run_folder.finished(job.sites[0].site))
+                        storage.save(result, folder / run_folder.finished(job.group.sites[0]))
                     model.adopt(result)
                 advance()
         # Jobs end in any order, and the model must not show which.
@@ -149,6 +187,7 @@ def fit_sites(
         model.failures = {site: model.failures[site] for site in by_name if site in model.failures}
         if folder:
             storage.save(model, folder / run_folder.MODEL)
+    return model
 
 
 def _adopt_finished(model: Model, folder: Path, site: str) -> bool:

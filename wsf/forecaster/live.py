@@ -43,8 +43,8 @@ def forecast_site(
     origin = series.times[-1]
     if len(series) < pipeline.min_lookback:
         raise WsfError(
-            f"The history is too short: {model.config.model} needs {pipeline.min_lookback} rows up to the origin, and there "
-            f"are {len(series)}. Give more history; it reads up to {pipeline.lookback} rows."
+            f"The history is too short: {model.config.model} needs {pipeline.min_lookback} rows up to the origin, "
+            f"and there are {len(series)}. Give more history; it reads up to {pipeline.lookback} rows."
         )
     if (origin.tz is None) != (pd.Timestamp(pipeline.record["last"]).tz is None):
         log.warning(

@@ -1,9 +1,8 @@
 """A model over all the sites of a table: one pipeline each, or one for all."""
 
 import copyreg
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,10 +10,9 @@ import pandas as pd
 from wsf.data.series import UNNAMED_SITE, Rows, Series
 from wsf.data.times.parsing import format_duration
 from wsf.errors import WsfError, suggestion
-from wsf.fleet.pool import Pool
 from wsf.forecaster.config import Config, merge, resolve
 from wsf.forecaster.covariates import with_neighbours, with_weather
-from wsf.forecaster.pipeline import Block, Pipeline
+from wsf.forecaster.pipeline import Block, Fitted, Pipeline
 
 # A hint compares an unknown site's name with every known one, and a table may have thousands of unknown sites.
 MAX_SITES_FOR_A_HINT = 200
@@ -24,7 +22,7 @@ copyreg.pickle(Config, lambda config: (resolve, (config.to_dict(),)))
 
 
 class Model:
-    """What `Forecaster`, the backtest and the model file have in common. It works on `Series`.
+    """The fitted pipelines of all sites: what `Forecaster`, the backtest and the model file have in common.
 
     Attributes:
         pipelines: By site. With `sites.shared`, every site has the same one.
@@ -44,41 +42,26 @@ class Model:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pipeline is pickled as what the model file holds of it, so it arrives on the CPU."""
-        saved = {id(p): (p.fallback, p.trained_until, p.record, p.state) for p in set(self.pipelines.values())}
-        return vars(self) | {"pipelines": {site: saved[id(p)] for site, p in self.pipelines.items()}}
+        return vars(self) | {"pipelines": self.fitted()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, pipelines={})
-        built: dict[int, Pipeline] = {}
-        for site, saved in state["pipelines"].items():
-            if id(saved) not in built:
-                fallback, trained_until, record, arrays = saved
-                pipeline = built[id(saved)] = Pipeline(self.config, self.horizon, fallback, trained_until)
-                pipeline.state, pipeline.record = arrays, record
-            self.pipelines[site] = built[id(saved)]
+        vars(self).update(state)
+        self.restore(*state["pipelines"])
+
+    def fitted(self) -> tuple[dict[str, int], list[Fitted]]:
+        """Return each site's place among the distinct pipelines, and what each of those has learnt."""
+        places = {pipeline: place for place, pipeline in enumerate(dict.fromkeys(self.pipelines.values()))}
+        return {site: places[own] for site, own in self.pipelines.items()}, [pipeline.fitted for pipeline in places]
+
+    def restore(self, places: Mapping[str, int], fits: Sequence[Fitted], device: str = "cpu") -> None:
+        """Undo `fitted`."""
+        pipelines = [Pipeline.restore(self.config, self.horizon, fitted, device) for fitted in fits]
+        self.pipelines = {site: pipelines[place] for site, place in places.items()}
 
     @property
     def horizon(self) -> int:
         """The number of leads."""
         return self.config.leads(self.step)
-
-    def fit(
-        self,
-        sites: Sequence[Series],
-        folder: Path | None = None,
-        resume: bool = False,
-        overwrite: bool = False,
-        pool: Pool | None = None,
-    ) -> "Model":
-        """Fit every site; one that cannot be fitted is reported in `failures`, unless none can.
-
-        With `folder`, write a run folder there. The sites are fitted in `pool`, or else one after another.
-        """
-        from wsf.forecaster.jobs import fit_sites
-
-        self.step, self.pipelines, self.failures, self.neighbours = sites[0].step, {}, {}, {}
-        fit_sites(self, sites, folder, resume, overwrite, pool or Pool())
-        return self
 
     def adopt(self, other: "Model") -> None:
         """Take on the sites of a model with the same settings."""
@@ -126,8 +109,6 @@ class Model:
     def fed_live(self) -> "Model":
         """Return a look-ahead model's fitted parts behind the same decomposition of trailing windows."""
         live = Model(resolve(merge(self.config.to_dict(), {"front.lookahead": False})))
-        live.step, live.neighbours = self.step, self.neighbours
-        for site, fitted in self.pipelines.items():
-            pipeline = live.pipelines[site] = Pipeline(live.config, self.horizon, fitted.fallback, fitted.trained_until)
-            pipeline.state, pipeline.record = fitted.state, fitted.record
+        live.adopt(self)
+        live.restore(*self.fitted())
         return live

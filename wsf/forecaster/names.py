@@ -14,17 +14,22 @@ WANG, ZHANG = "Wang et al. 2016", "Zhang et al. 2019"
 
 @dataclass(frozen=True)
 class Entry:
-    """`place` is `module:class`, imported on first use. Only this table is ever imported from, never a file's text."""
+    """One line of the name table. Only this table is ever imported from, never a file's text."""
 
-    place: str
+    place: str | type
+    """A built-in part's `module:class`, imported on first use, or a registered part's class."""
     summary: str
     source: str
     refuses: dict[str, str] = field(default_factory=dict)
     """For a learner: the fronts that make no sense with it, and why."""
     reference: bool = False
     """For a learner: it is a fixed reference, which settings meant for the models beside it must not move."""
+    registered: type | None = None
+    """The user's class, as `wsf.register` was given it."""
 
     def load(self) -> Any:
+        if isinstance(self.place, type):
+            return self.place
         module, name = self.place.split(":")
         return getattr(import_module(f"wsf.{module}"), name)
 
@@ -51,7 +56,7 @@ LEARNERS = {
         "learners.auto.learner:Auto", "small quantile networks on every sensor, calibrated", "wsf", _OWN_INPUTS
     ),
     "persistence": Entry("learners.persistence:Persistence", "the latest value", "reference", _NO_INPUTS, True),
-    "climatology": Entry("learners.climatology:Climatology", "all past speeds", "reference", _NO_INPUTS, True),
+    "climatology": Entry("learners.climatology:Climatology", "all past values", "reference", _NO_INPUTS, True),
     "ar": Entry("learners.ar:AR", "linear autoregression", HU),
     "arma": Entry("learners.arma:ARMA", "autoregressive moving average, its orders by AIC", WANG, _UNBROKEN),
     "bpnn": Entry("learners.stacked:BPNN", "one sigmoid layer, by back-propagation", WANG),
@@ -78,15 +83,26 @@ SYSTEMS = {"swlstm-gpr": ZHANG, "wt-dbn-qr": WANG, "eemd-dbm": SANTHOSH, "ewt-gp
 
 @dataclass(frozen=True)
 class ModelName:
-    """A parsed name."""
+    """A model's name, parsed into the names of its parts."""
 
     front: str | None
     learner: str
     uncertainty: str | None
 
+    @property
+    def registered(self) -> dict[str, type]:
+        """The classes of the parts that are a user's own, by name."""
+        names = ((FRONTS, self.front), (LEARNERS, self.learner), (UNCERTAINTY_LAYERS, self.uncertainty))
+        return {name: own for table, name in names if name and (own := table[name].registered)}
+
+
+def is_registered(name: str) -> bool:
+    """Tell whether `name` is a part of the user's own."""
+    return any(name in table and table[name].registered for table in (FRONTS, LEARNERS, UNCERTAINTY_LAYERS))
+
 
 def parse_name(name: str) -> ModelName:
-    """Split a model's name into its slots, refusing unknown parts and combinations that make no sense."""
+    """Split a model's name into its parts, refusing unknown parts and combinations that make no sense."""
     words = name.split("-")
     front = words.pop(0) if words[0] in FRONTS else None
     uncertainty = words.pop() if len(words) > 1 and words[-1] in UNCERTAINTY_LAYERS else None
@@ -105,4 +121,5 @@ def _fault(name: str, front: str | None, words: list[str], uncertainty: str | No
     if misplaced := [word for word in words if word in FRONTS]:
         return f"{form}, with one front at most, so {misplaced[0]!r} is out of place."
     near = ["-".join(filter(None, (front, learner, uncertainty))) for learner in LEARNERS]
-    return f"{form}.{suggestion(name.lower(), [*SYSTEMS, *LEARNERS, *near])}"
+    hint = suggestion(name.lower(), [*SYSTEMS, *LEARNERS, *near])
+    return f"{form}.{hint} If a part is your own, pass --plugin FILE, or in Python import what registers it."

@@ -7,9 +7,11 @@ import numpy as np
 
 from wsf.data.series import HOLD_STEPS, Mask, Rows, Series, ahead, nanoseconds
 from wsf.distribution import Floats
+from wsf.errors import WsfError
 from wsf.forecaster.config import Config
-from wsf.learners.base import Prediction
+from wsf.learners.base import Prediction, checked
 from wsf.parts import Part, State, prefixed, strip_prefix
+from wsf.quantity import Quantity
 from wsf.uncertainty.calibration import Calibration, misses, stretched
 from wsf.windows import Windows
 
@@ -19,7 +21,7 @@ MAX_CHUNK = 4096
 
 
 class Block(NamedTuple):
-    """Forecasts in m/s from some rows of a series: `mean` is `(origin, lead)`, `quantiles` `(origin, lead, level)`."""
+    """Forecasts from some rows of a series: `mean` is `(origin, lead)`, `quantiles` `(origin, lead, level)`."""
 
     origins: Rows
     mean: Floats
@@ -29,12 +31,25 @@ class Block(NamedTuple):
         """Return some of the origins."""
         return Block(self.origins[which], self.mean[which], self.quantiles[which])
 
+    def within(self, quantity: Quantity) -> "Block":
+        """Return the forecasts cut off at the target's bounds."""
+        return Block(self.origins, quantity.clip(self.mean), quantity.clip(self.quantiles))
+
+
+class Fitted(NamedTuple):
+    """All that a pipeline has learnt, as plain values. The fields are the pipeline's attributes of the same names."""
+
+    fallback: float
+    trained_until: int
+    record: dict[str, Any]
+    state: State
+
 
 class Pipeline:
-    """Front, learner, uncertainty layer and calibration.
+    """One fit's parts: front, learner, uncertainty layer and calibration.
 
     Attributes:
-        fallback: The training rows' mean speed, which fills what the past cannot.
+        fallback: The training rows' mean target, which fills what the past cannot.
         trained_until: The last training row's time, in nanoseconds. Only later errors calibrate.
         record: JSON-able facts about the fit: its span, curve, seconds and validation scores.
     """
@@ -59,23 +74,33 @@ class Pipeline:
         return HOLD_STEPS + self.min_lookback + self.learner.extra_lookback + self.calibration.lookback(self.horizon)
 
     @property
-    def state(self) -> State:
-        """The fitted arrays of all parts."""
-        return {key: value for name, part in self._parts().items() for key, value in prefixed(name, part.state).items()}
+    def fitted(self) -> Fitted:
+        """What `restore` makes the same pipeline from."""
+        state = {
+            key: value for name, part in self._parts().items() for key, value in prefixed(name, part.state).items()
+        }
+        return Fitted(self.fallback, self.trained_until, self.record, state)
 
-    @state.setter
-    def state(self, state: State) -> None:
-        for name, part in self._parts().items():
-            part.state = strip_prefix(name, state)
+    @classmethod
+    def restore(cls, config: Config, horizon: int, fitted: Fitted, device: str = "cpu") -> "Pipeline":
+        """Return the pipeline of `config` with what an earlier one had learnt, to forecast on `device`."""
+        pipeline = cls(config, horizon, fitted.fallback, fitted.trained_until)
+        pipeline.record, pipeline.learner.device = fitted.record, device
+        for name, part in pipeline._parts().items():
+            part.state = strip_prefix(name, fitted.state)
+        return pipeline
 
     def windows(self, series: Series) -> Windows:
         return Windows(series, self.front, self.learner.lookback, self.fallback)
 
     def to_quantiles(self, prediction: Prediction) -> tuple[Floats, Floats]:
-        """Return the mean and sorted quantiles of a learner's prediction, before calibration and the cut at zero."""
-        mean, quantiles = self.uncertainty.predict(prediction.mean) if self.uncertainty else prediction
-        assert quantiles is not None
-        return mean, np.sort(quantiles, axis=-1)
+        """Return the mean and sorted quantiles of a learner's prediction, not yet calibrated or bounded."""
+        source = f"{type(self.uncertainty or self.learner).__name__}.predict"
+        if self.uncertainty:
+            prediction = checked(Prediction(*self.uncertainty.predict(prediction.mean)), source, *prediction.mean.shape)
+        if prediction.quantiles is None:
+            raise WsfError(f"{source} returned no quantiles, which it must as it gives the model's distribution.")
+        return prediction.mean, np.sort(prediction.quantiles, axis=-1)
 
     def forecast(self, series: Series, origins: Rows) -> Iterator[Block]:
         """Yield the forecasts from `origins`, which are measured rows in rising order, in chunks."""
@@ -84,7 +109,7 @@ class Pipeline:
         windows = self.windows(series)
         blocks = self._calibrated(windows, origins) if self.calibration.settings.window else self._raw(windows, origins)
         for block in blocks:
-            yield Block(block.origins, np.maximum(block.mean, 0), np.maximum(block.quantiles, 0))
+            yield block.within(series.quantity)
 
     def latest(self, series: Series) -> Block:
         """Forecast from the last row, which must be measured. Give it no more than `lookback` rows.
@@ -106,7 +131,7 @@ class Pipeline:
                     self._note_misses(recent, series, block)
                 known = self.last_stretch[series.site] = digest, self._stretch(recent, anchor)
             quantiles = stretched(quantiles, known[1])
-        return Block(origin, np.maximum(mean, 0), np.maximum(quantiles, 0))
+        return Block(origin, mean, quantiles).within(series.quantity)
 
     def _parts(self) -> dict[str, Part[Any]]:
         parts = {"front": self.front, "learner": self.learner, "calibration": self.calibration}
@@ -116,7 +141,7 @@ class Pipeline:
         size = min(max(LEADS_PER_CHUNK // self.horizon, 1), MAX_CHUNK)
         for start in range(0, len(origins), size):
             chunk = origins[start : start + size]
-            yield Block(chunk, *self.to_quantiles(self.learner.predict(windows, chunk)))
+            yield Block(chunk, *self.to_quantiles(self.learner.checked_predict(windows, chunk)))
 
     def _calibrated(self, windows: Windows, origins: Rows) -> Iterator[Block]:
         """Go through the wanted and the calibrating origins together: a miss always precedes the origins it affects."""

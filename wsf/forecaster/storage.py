@@ -5,6 +5,7 @@ import json
 import os
 import zipfile
 import zlib
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import pandas as pd
 import safetensors
 import safetensors.numpy
 
+from wsf.data.notes import listing, quote
 from wsf.data.series import UNNAMED_SITE, Series
 from wsf.data.times.parsing import format_duration, parse_duration
 from wsf.distribution import LEVELS
@@ -21,7 +23,8 @@ from wsf.errors import WsfError
 from wsf.files import replacing
 from wsf.forecaster.config import resolve
 from wsf.forecaster.model import Model
-from wsf.forecaster.pipeline import Pipeline
+from wsf.forecaster.names import is_registered, parse_name
+from wsf.forecaster.pipeline import Fitted, Pipeline
 from wsf.forecaster.run_folder import CONFIG, MODEL
 from wsf.parts import State, prefixed
 from wsf.version import VERSION
@@ -36,25 +39,24 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     config = model.config.to_dict()
     for paths in ("files", "weather"):  # a model is passed around, and paths on this disk are nobody's business
         config.get("data", {}).pop(paths, None)
-    distinct = {id(pipeline): pipeline for pipeline in model.pipelines.values()}
-    places = {key: place for place, key in enumerate(distinct)}
+    places, fits = model.fitted()
     manifest = {
         "format": FORMAT,
         "versions": {"wsf": VERSION, "torch": version("torch"), "numpy": np.__version__},
         "config": config,
         "step": format_duration(model.step),
         "reading": model.reading,
-        "sites": {site: places[id(pipeline)] for site, pipeline in model.pipelines.items()},
+        "sites": places,
         "neighbours": model.neighbours,
+        "plugins": {name: own.__qualname__ for name, own in parse_name(model.config.model).registered.items()},
         "pipelines": [
-            {"fallback": p.fallback, "trained_until": int(p.trained_until), "record": p.record}
-            for p in distinct.values()
+            {"fallback": fit.fallback, "trained_until": int(fit.trained_until), "record": fit.record} for fit in fits
         ],
     }
     arrays = {
-        name: np.array(array, order="C")
-        for place, pipeline in enumerate(distinct.values())
-        for name, array in prefixed(str(place), pipeline.state).items()
+        name: _storable(name, array)
+        for place, fit in enumerate(fits)
+        for name, array in prefixed(str(place), fit.state).items()
     }
     members = {MANIFEST: json.dumps(manifest, indent=1).encode(), ARRAYS: safetensors.numpy.save(arrays)}
     members[CHECKSUM] = json.dumps(_digests(members)).encode()
@@ -71,6 +73,7 @@ def load(path: str | os.PathLike[str], device: str = "cpu") -> Model:
     """Read a `.wsf` file, or the one in a run folder."""
     file = _model_file(Path(path))
     damaged = f"{file} is damaged, or is not a .wsf file"
+    malformed = "part of it is missing or malformed. Copy or export it again"
     try:
         with zipfile.ZipFile(file) as archive:
             members = {MANIFEST: _member(archive, MANIFEST)}
@@ -82,6 +85,10 @@ def load(path: str | os.PathLike[str], device: str = "cpu") -> Model:
             members[ARRAYS] = _member(archive, ARRAYS)
             if json.loads(_member(archive, CHECKSUM)) != _digests(members):
                 raise WsfError(f"{file} was altered after it was written: its checksum differs. Export it again.")
+        if plugins := manifest.get("plugins"):
+            _check_plugins(file, plugins)
+            damaged = f"{file} does not fit the registered {listing(list(plugins))}"
+            malformed = "its class is not as it was in training. Use that version of the class, or train again"
         return _build(manifest, safetensors.numpy.load(members[ARRAYS]), device)
     except WsfError:
         raise
@@ -90,7 +97,7 @@ def load(path: str | os.PathLike[str], device: str = "cpu") -> Model:
     except (zipfile.BadZipFile, zlib.error, EOFError, safetensors.SafetensorError) as error:
         raise WsfError(f"{damaged} ({error}). Copy or export it again.") from error
     except (LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
-        raise WsfError(f"{damaged}: part of it is missing or malformed. Copy or export it again.") from error
+        raise WsfError(f"{damaged}: {malformed}.") from error
 
 
 def _model_file(path: Path) -> Path:
@@ -134,14 +141,32 @@ def _build(manifest: dict[str, Any], arrays: State, device: str) -> Model:
     for name, array in arrays.items():
         place, _, rest = name.partition("/")
         states[int(place)][rest] = array
-    pipelines = []
-    for saved, state in zip(manifest["pipelines"], states, strict=True):
-        pipeline = Pipeline(model.config, model.horizon, float(saved["fallback"]), int(saved["trained_until"]))
-        pipeline.state, pipeline.record, pipeline.learner.device = state, saved["record"], device
-        pipelines.append(pipeline)
-    model.pipelines = {site: pipelines[place] for site, place in manifest["sites"].items()}
-    _try_out(pipelines[0], model.step)
+    fits = [
+        Fitted(float(saved["fallback"]), int(saved["trained_until"]), saved["record"], state)
+        for saved, state in zip(manifest["pipelines"], states, strict=True)
+    ]
+    model.restore(manifest["sites"], fits, device)
+    _try_out(model.pipelines[next(iter(manifest["sites"]), "")], model.step)
     return model
+
+
+def _storable(name: str, value: Any) -> np.ndarray:
+    array = np.array(value, order="C")
+    if array.dtype.kind not in "biuf":
+        raise WsfError(
+            f"The model cannot be saved: its state {name.partition('/')[2]!r} is a {type(value).__name__}, and a model "
+            "file holds only arrays of numbers. Keep what the part learns as NumPy arrays."
+        )
+    return array
+
+
+def _check_plugins(file: Path, plugins: Mapping[str, str]) -> None:
+    for name, class_name in plugins.items():
+        if not is_registered(name):
+            raise WsfError(
+                f"{file} needs the plug-in {quote(name)}, the class {quote(class_name)}, which is not registered. "
+                "Pass --plugin FILE or install its package; in Python, import the code that registers it first."
+            )
 
 
 def _try_out(pipeline: Pipeline, step: pd.Timedelta) -> None:

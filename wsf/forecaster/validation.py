@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import pandas as pd
 import torch
 
@@ -14,7 +13,7 @@ from wsf.forecaster.forecast import block_table
 from wsf.forecaster.pipeline import Block
 from wsf.learners.persistence import Persistence
 from wsf.metrics import CRPS, RMSE, Coverage
-from wsf.parts import Settings
+from wsf.settings import Settings
 from wsf.splits import TrainValSplit
 
 Scores = dict[str, float | None]
@@ -32,7 +31,10 @@ def validation_scores(splits: TrainValSplit, block: Block, observed: Floats, con
     assert held.quantiles is not None
     seen = torch.from_numpy(observed)
     rmse, held_rmse = (RMSE(horizon)(torch.from_numpy(mean), seen) for mean in (block.mean, held.mean))
-    both = [torch.from_numpy(quantiles) for quantiles in (block.quantiles, np.maximum(held.quantiles, 0))]
+    both = [
+        torch.from_numpy(quantiles)
+        for quantiles in (block.quantiles, splits.windows.series.quantity.clip(held.quantiles))
+    ]
     crps, held_crps = (CRPS(horizon)(quantiles, seen) for quantiles in both)
     coverage, held_coverage = (Coverage(horizon, 0.9)(quantiles, seen) for quantiles in both)
     per_lead = {
@@ -52,15 +54,24 @@ def validation_scores(splits: TrainValSplit, block: Block, observed: Floats, con
 def log_summary(
     context: FitContext, config: Config, series: Series, block: Block, observed: Floats, scores: Scores
 ) -> None:
-    """Write the hyperparameters with the final scores, and a fan chart from the middle of the held-out rows."""
+    """Log the settings with the final scores, and in TensorBoard a fan chart from the middle of the held-out rows."""
+    settings = {name: value for name, value in flatten(config.to_dict()).items() if not name.startswith("data.")}
+    plain = {name: value if isinstance(value, int | float | str) else str(value) for name, value in settings.items()}
+    final = {f"final/{name}": value for name, value in scores.items() if value is not None}
+    if context.hooks and context.hooks.loggers:
+        from wsf.training.loggers import user_loggers
+
+        for logger in user_loggers(context):
+            logger.log_hyperparams(plain)
+            logger.log_metrics(final, step=len(context.record.get("curve", ())))
+            logger.finalize("success")
+    if not context.logs:
+        return
     from torch.utils.tensorboard import SummaryWriter
 
     from wsf.plots.fan import fan_chart
 
-    settings = {name: value for name, value in flatten(config.to_dict()).items() if not name.startswith("data.")}
-    plain = {name: value if isinstance(value, int | float | str) else str(value) for name, value in settings.items()}
     with SummaryWriter(str(context.logs)) as writer:
-        final = {f"final/{name}": value for name, value in scores.items() if value is not None}
         writer.add_hparams(plain, final, run_name=".")
         middle = slice(len(observed) // 2, len(observed) // 2 + 1)
         shown = block.take(middle)

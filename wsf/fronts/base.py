@@ -1,4 +1,4 @@
-"""The front slot's interface, which is also the empty front: the learner sees the measured speed."""
+"""The base class of fronts, which is also the empty front: the learner sees the measured target."""
 
 from typing import Any, ClassVar
 
@@ -6,28 +6,35 @@ import numpy as np
 
 from wsf.data.series import Rows
 from wsf.distribution import Floats
-from wsf.parts import Part, S
+from wsf.parts import Part
+from wsf.settings import S
 
 
 class Front(Part[S]):
-    """Turns the values up to an origin into the learner's inputs. `values` never has gaps."""
+    """Base class of fronts: the part that turns the values up to an origin into the learner's inputs.
+
+    Values are in the target's unit and never have gaps.
+
+    Args:
+        settings: An instance of `settings_type`.
+    """
 
     splits: ClassVar[bool] = False
-    """Whether there are several components, which sum to the speed and each get their own learner."""
+    """Whether there are several components, which sum to the target and each get their own learner."""
 
     @property
     def components(self) -> list[str]:
         """The names of the inputs."""
-        return ["speed"]
+        return ["target"]
 
     @property
     def classes(self) -> int:
-        """How many learners the windows are routed among."""
+        """The number of classes that the windows are sorted into, each with its own learner."""
         return 1
 
     @property
     def one_sided(self) -> bool:
-        """Whether every origin's window is a slice of the one result of `whole`."""
+        """Whether every origin's window is a slice of the one result of `whole`. If not, `trailing` is used."""
         return True
 
     @property
@@ -36,22 +43,46 @@ class Front(Part[S]):
         return False
 
     def fit(self, values: Floats, origins: Rows) -> None:
-        """Learn what the front needs from the training origins."""
+        """Learn what the front needs into `state`.
 
-    def raw_lookback(self, lookback: int) -> int:
-        """Return how many values, up to and including an origin, determine its last `lookback` inputs."""
-        return lookback
+        Args:
+            values: The series, `(time,)`.
+            origins: The rows of `values` that may be trained on, `(origin,)`.
+        """
+
+    def raw_lookback(self, keep: int) -> int:
+        """Return how many measured values, up to and including an origin, its inputs depend on.
+
+        Args:
+            keep: How many of each component's last values the learner reads.
+        """
+        return keep
 
     def whole(self, values: Floats) -> Floats:
-        """Return the inputs of the whole series as `(component, time)`."""
+        """Return the inputs of the whole series, `(component, time)`.
+
+        Args:
+            values: The series, `(time,)`.
+        """
         return values[None]
 
-    def trailing(self, values: Floats, origins: Rows, lookback: int) -> Floats:
-        """Return `(origin, component, lookback)` from each origin's own past. Needed where the front is not one-sided."""
+    def trailing(self, values: Floats, origins: Rows, keep: int) -> Floats:
+        """Return each origin's inputs from its own past, `(origin, component, keep)`.
+
+        Args:
+            values: The series, `(time,)`.
+            origins: Rows of `values`, `(origin,)`, each with `raw_lookback(keep)` values up to and including it.
+            keep: How many of each component's last values to return.
+        """
         raise NotImplementedError
 
     def classify(self, values: Floats, origins: Rows) -> Rows:
-        """Return each origin's class."""
+        """Return each origin's class, `(origin,)`, from 0 to `classes - 1`.
+
+        Args:
+            values: The series, `(time,)`.
+            origins: Rows of `values`, `(origin,)`.
+        """
         return np.zeros(len(origins), dtype=np.int64)
 
 

@@ -30,9 +30,18 @@ class EEMDSettings(_Lookahead, EEMD):
 
 
 class Splitting(Front[D]):
-    """A front whose settings are the decomposition itself."""
+    """Base class of the fronts that split the target into components.
+
+    Args:
+        settings: The `Decomposition`, whose class is `settings_type`.
+        lookahead: Decompose the whole series at once, whatever the settings say.
+    """
 
     splits = True
+
+    def __init__(self, settings: D, lookahead: bool = False) -> None:
+        super().__init__(settings)
+        self._lookahead = lookahead or (isinstance(settings, _Lookahead) and settings.lookahead)
 
     @property
     def components(self) -> list[str]:
@@ -44,21 +53,21 @@ class Splitting(Front[D]):
 
     @property
     def lookahead(self) -> bool:
-        return isinstance(self.settings, _Lookahead) and self.settings.lookahead
+        return self._lookahead
 
-    def raw_lookback(self, lookback: int) -> int:
-        return self.holding(lookback).raw_lookback(lookback)
+    def raw_lookback(self, keep: int) -> int:
+        return self.holding(keep).raw_lookback(keep)
 
     def whole(self, values: Floats) -> Floats:
         return self.settings.whole(values)
 
-    def trailing(self, values: Floats, origins: Rows, lookback: int) -> Floats:
-        return self.holding(lookback).trailing(values, origins, lookback).astype(float)
+    def trailing(self, values: Floats, origins: Rows, keep: int) -> Floats:
+        return self.holding(keep).trailing(values, origins, keep).astype(float)
 
-    def holding(self, lookback: int) -> D:
-        """A window shorter than what the learner reads grows to that length."""
-        short = getattr(self.settings, "window", lookback) < lookback
-        return self.settings.model_copy(update={"window": lookback}) if short else self.settings
+    def holding(self, keep: int) -> D:
+        """Return the decomposition, with its window grown to `keep` values if it is shorter."""
+        short = getattr(self.settings, "window", keep) < keep
+        return self.settings.model_copy(update={"window": keep}) if short else self.settings
 
 
 class WTFront(Splitting[WTSettings]):
@@ -86,5 +95,5 @@ class EWTFront(Splitting[EWTSettings]):
     def whole(self, values: Floats) -> Floats:
         return np.asarray(super().whole(values)[:-1].sum(axis=0, keepdims=True))
 
-    def trailing(self, values: Floats, origins: Rows, lookback: int) -> Floats:
-        return np.asarray(super().trailing(values, origins, lookback)[:, :-1].sum(axis=1, keepdims=True))
+    def trailing(self, values: Floats, origins: Rows, keep: int) -> Floats:
+        return np.asarray(super().trailing(values, origins, keep)[:, :-1].sum(axis=1, keepdims=True))

@@ -6,7 +6,7 @@ from pydantic import Field
 from wsf.data.series import Rows
 from wsf.distribution import Floats
 from wsf.fronts.base import Front
-from wsf.parts import Settings
+from wsf.settings import Settings
 
 
 class VarianceClassSettings(Settings):
@@ -37,8 +37,8 @@ class VarianceClasses(Front[VarianceClassSettings]):
                 taken = below
         self.state = {"edges": np.array(edges, dtype=float)}
 
-    def raw_lookback(self, lookback: int) -> int:
-        return max(lookback, self.settings.window)
+    def raw_lookback(self, keep: int) -> int:
+        return max(keep, self.settings.window)
 
     def classify(self, values: Floats, origins: Rows) -> Rows:
         return np.searchsorted(self.state["edges"], self._variance(values, origins), side="right")

@@ -103,7 +103,7 @@ class _UserCache(NullCache):
 
 @cache
 def _sources(name: str) -> list[bytes]:
-    """Return the text of a module and of the modules of its top-level package that it uses, whose code may be inlined in it."""
+    """Return the text of a module and of those in its top-level package that it uses, as their code may be inlined."""
     package, found = name.partition(".")[0], [name]
     for module in found:
         for value in vars(sys.modules[module]).values():

@@ -1,26 +1,41 @@
-"""The learner slot's interface."""
+"""The base class of learners."""
 
 from typing import Any, ClassVar, NamedTuple
 
 from wsf.data.series import Rows, spaced
-from wsf.distribution import Floats
+from wsf.distribution import LEVELS, Floats
+from wsf.errors import WsfError
 from wsf.fit_context import FitContext, SplitSettings
 from wsf.fronts.base import AnyFront
-from wsf.parts import Part, S, Settings
+from wsf.parts import Part, check_shape
+from wsf.settings import S, Settings
 from wsf.splits import TrainValSplit
 from wsf.uncertainty.calibration import CalibrationSettings
 from wsf.windows import Windows
 
 
 class Prediction(NamedTuple):
-    """In m/s: the mean `(origin, lead)`, and the quantiles `(origin, lead, level)` if the learner has its own."""
+    """A learner's forecasts, in the target's unit.
+
+    Attributes:
+        mean: The point forecast, `(origin, lead)`.
+        quantiles: `(origin, lead, level)` at `wsf.distribution.LEVELS`, if the learner has a distribution of its own.
+    """
 
     mean: Floats
     quantiles: Floats | None = None
 
 
 class Learner(Part[S]):
-    """Forecasts all leads from each origin's window, with one fit per component or class of its front."""
+    """Base class of learners: the part that forecasts all leads from each origin's window.
+
+    It makes one fit for each component or class of its front. A subclass writes `fit` and `predict`.
+
+    Args:
+        settings: An instance of `settings_type`.
+        front: The front that makes its inputs.
+        horizon: The number of leads.
+    """
 
     training_type: ClassVar[type[Settings]] = SplitSettings
     own_distribution: ClassVar[bool] = False
@@ -28,7 +43,7 @@ class Learner(Part[S]):
     calibration_type: ClassVar[type[CalibrationSettings]] = CalibrationSettings
     """How that distribution is calibrated on recent errors by default."""
     uses_covariates: ClassVar[bool] = False
-    """Whether it reads more than the speed: the other columns, neighbouring sites and weather forecasts."""
+    """Whether it reads more than the target: the other columns, neighbouring sites and weather forecasts."""
 
     def __init__(self, settings: S, front: AnyFront, horizon: int) -> None:
         super().__init__(settings)
@@ -37,26 +52,56 @@ class Learner(Part[S]):
 
     @property
     def lookback(self) -> int:
-        """Values per window."""
+        """The number of values in a window, up to and including the origin."""
         return 1
 
     @property
     def extra_lookback(self) -> int:
-        """How many rows before an origin's window are read as well, where the history has them."""
+        """The number of rows before an origin's window that are read as well, where the history has them."""
         return 0
 
     def fit(self, splits: TrainValSplit, context: FitContext) -> None:
-        """Fill `state`."""
+        """Learn into `state`.
+
+        Args:
+            splits: The rows to train and to validate on, with their windows and targets.
+            context: The fit's seed, device, `training` settings and folders.
+        """
         raise NotImplementedError
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
-        """Forecast from measured rows, each from its own past alone."""
+        """Forecast from each origin's own past alone.
+
+        Args:
+            windows: The series, seen through the front. `windows.at(origins)` is `(origin, component, lookback)`.
+            origins: Measured rows of the series in rising order, `(origin,)`.
+        """
         raise NotImplementedError
 
+    def checked_predict(self, windows: Windows, origins: Rows) -> Prediction:
+        """Call `predict` with `windows` and `origins`, and check the shapes of what it gives."""
+        return checked(self.predict(windows, origins), f"{type(self).__name__}.predict", len(origins), self.horizon)
+
     def held_out(self, splits: TrainValSplit, limit: int) -> tuple[Rows, Prediction, Floats]:
-        """Return at most `limit` origins that the fit did not learn from, their forecasts and their targets."""
+        """Return origins that the fit did not learn from, their forecasts, and their targets `(origin, lead)`.
+
+        Args:
+            splits: What `fit` was given.
+            limit: The most origins to return.
+        """
         origins = spaced(splits.validation.origins, limit)
-        return origins, self.predict(splits.windows, origins), splits.validation.targets(origins)
+        return origins, self.checked_predict(splits.windows, origins), splits.validation.targets(origins)
 
 
 AnyLearner = Learner[Any]
+
+
+def checked(prediction: Prediction, source: str, origins: int, horizon: int) -> Prediction:
+    """Return a `prediction` that came from `source`, or refuse it if it has the wrong type or shape."""
+    if not isinstance(prediction, tuple) or len(prediction) != 2:
+        raise WsfError(f"{source} returned a {type(prediction).__name__}, but must return a Prediction.")
+    mean, quantiles = prediction
+    check_shape(source, mean, (origins, horizon), "origin, lead")
+    if quantiles is not None:
+        check_shape(source, quantiles, (origins, horizon, len(LEVELS)), "origin, lead, level")
+    return Prediction(mean, quantiles)

@@ -6,7 +6,7 @@ from wsf.data.series import Rows
 from wsf.distribution import LEVELS
 from wsf.fit_context import FitContext
 from wsf.learners.base import Learner, Prediction
-from wsf.parts import Settings
+from wsf.settings import Settings
 from wsf.splits import TrainValSplit
 from wsf.windows import Windows
 

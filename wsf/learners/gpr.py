@@ -15,7 +15,8 @@ from wsf.fit_context import FitContext
 from wsf.fronts.base import AnyFront
 from wsf.learners.base import Prediction
 from wsf.learners.lagged import LaggedLearner, LagSettings
-from wsf.parts import State, prefixed, strip_prefix, with_defaults
+from wsf.parts import State, prefixed, strip_prefix
+from wsf.settings import with_defaults
 from wsf.solvers.conditioning import condition
 from wsf.solvers.ridge import ridge
 from wsf.splits import TrainValSplit

@@ -1,17 +1,17 @@
 """Learners whose inputs are lags of the series, and the choice of those lags."""
 
 import logging
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, ClassVar, Literal, TypeVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from wsf.data.series import Rows, spaced
 from wsf.distribution import Floats
 from wsf.errors import WsfError
 from wsf.fit_context import FitContext
 from wsf.learners.base import Learner
-from wsf.parts import Settings
+from wsf.settings import Settings
 from wsf.solvers import genetic
 from wsf.solvers.pacf import significant_lags
 from wsf.splits import Split, TrainValSplit
@@ -29,6 +29,13 @@ Selection = Annotated[
 
 
 class LagSettings(Settings):
+    """The settings of a learner on lags.
+
+    Attributes:
+        lags: How many of the latest values are inputs, or a list of them; 1 is the origin's own.
+        selection: How to choose among `lags`: "none", "pacf", "genetic-svr" or "genetic-gpr".
+    """
+
     lags: Lags = 10
     selection: Selection = "none"
 
@@ -37,8 +44,13 @@ L = TypeVar("L", bound=LagSettings)
 
 
 class LaggedLearner(Learner[L]):
+    """Base class of the learners whose inputs are lags. It chooses them, and a subclass writes `fit_lagged`."""
+
+    settings_type: ClassVar[type[BaseModel]] = LagSettings
+
     @property
     def candidates(self) -> list[int]:
+        """The lags to choose among."""
         lags = self.settings.lags
         return list(range(1, lags + 1)) if isinstance(lags, int) else sorted(set(lags))
 
@@ -67,7 +79,7 @@ class LaggedLearner(Learner[L]):
         return np.asarray(windows[..., -self.state["lags"]])
 
     def _select(self, split: Split, context: FitContext) -> list[int]:
-        """Lags are chosen on the measured speed of the training rows, whatever the front."""
+        """Lags are chosen on the measured target of the training rows, whatever the front."""
         candidates, method = self.candidates, self.settings.selection
         if method == "none":
             return candidates
@@ -83,5 +95,5 @@ class LaggedLearner(Learner[L]):
         sets = [[candidates[column] for column in columns] for columns, _ in best]
         context.record["lag_sets"] = [{"lags": lags, "rmse": rmse} for lags, (_, rmse) in zip(sets, best, strict=True)]
         for lags, (_, rmse) in zip(sets, best, strict=True):
-            log.info("%s: lags %s have an RMSE of %.3f m/s", context.label, ", ".join(map(str, lags)), rmse)
+            log.info("%s: lags %s have an RMSE of %.3f", context.label, ", ".join(map(str, lags)), rmse)
         return sets[0]

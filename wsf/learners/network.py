@@ -1,13 +1,11 @@
 """What all network learners share: building, training through Lightning, and forecasting without it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, TypeVar
 
 import numpy as np
 import torch
-from pydantic import Field
+from pydantic import BaseModel, Field
 from torch import Tensor, nn
 
 from wsf.data.series import Rows, spaced
@@ -18,6 +16,7 @@ from wsf.learners.lagged import LaggedLearner, LagSettings
 from wsf.nn.forecast_network import Body, ForecastNetwork, Output
 from wsf.nn.scaling import Scaling
 from wsf.parts import State, prefixed, strip_prefix
+from wsf.seeding import seeded
 from wsf.splits import TrainValSplit
 from wsf.windows import Windows
 
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
     from wsf.training.datamodule import WindDataModule
     from wsf.training.point_module import PointModule
 
-SAMPLE_WINDOWS = 8192
+SAMPLE_WINDOWS, TRIAL_WINDOWS = 8192, 7
 
 Units = Annotated[int, Field(ge=1, le=4096)]
 
@@ -36,7 +35,7 @@ class NetworkSettings(LagSettings):
     output: Output = Field("change", description="the change from the latest value, the level, or a sigmoid of it")
     scaling: Scaling = Field("standard", description="of each component; minmax is to [0, 1]")
     targets: Literal["joint", "component"] = Field(
-        "joint", description="behind a splitting front: fit the sum to the speed, or each network to its component"
+        "joint", description="behind a splitting front: fit the sum to the target, or each network to its component"
     )
 
 
@@ -44,28 +43,38 @@ N = TypeVar("N", bound=NetworkSettings)
 
 
 class NetworkLearner(LaggedLearner[N]):
-    """The networks of all components or classes are the groups of one body, and train in one fit."""
+    """Base class of the learners that are networks on lags. A subclass writes `body`.
 
+    The networks of all components or classes are the groups of one body, and train in one fit.
+
+    Args:
+        settings: An instance of `settings_type`, which extends `NetworkSettings`.
+        front: The front that makes its inputs.
+        horizon: The number of leads.
+    """
+
+    settings_type: ClassVar[type[BaseModel]] = NetworkSettings
     training_type = TrainingSettings
 
     @property
     def groups(self) -> int:
+        """The number of networks: one for each component and class."""
         return len(self.front.components) * self.front.classes
 
-    def body(self) -> Body:
-        """Return a body with fresh weights."""
+    def body(self) -> nn.Module:
+        """Return a module with fresh weights, which is called as a `wsf.nn.forecast_network.Body` is."""
         raise NotImplementedError
 
     def callbacks(self, context: FitContext) -> list["Callback"]:
-        """Return what this learner adds to training."""
+        """Return the Lightning callbacks that this learner adds to the fit in `context`."""
         return []
 
     def sampling(self) -> dict[str, int]:
-        """Return the DataModule's `steps` and `stride`, if not 1."""
+        """Return `steps`, the positions of a window that have a loss, and `stride`, to draw one window in so many."""
         return {}
 
     def finish(self, network: ForecastNetwork, splits: TrainValSplit, context: FitContext) -> None:
-        """Complete the network after back-propagation."""
+        """Complete the trained `network` from the rows in `splits`, in the fit's `context`."""
 
     @cached_property
     def network(self) -> ForecastNetwork:
@@ -77,23 +86,32 @@ class NetworkLearner(LaggedLearner[N]):
     def fit_lagged(self, splits: TrainValSplit, context: FitContext) -> None:
         from wsf.training.loop import train
 
-        with seeded(context.seed):
+        with seeded(context.seed, context.device):
             module, data = self.prepare(splits, context)
-            train(module, data, context, self.callbacks(context))
+            if any(weight.requires_grad for weight in module.parameters()):
+                train(module, data, context, self.callbacks(context))
             self.finish(module.network, splits, context)
         self.state |= prefixed("network", weights_of(module.network))
         context.record["parameters"] = sum(weight.numel() for weight in module.network.parameters())
 
     def prepare(self, splits: TrainValSplit, context: FitContext) -> tuple["PointModule", "WindDataModule"]:
         """Return the untrained module and its data."""
-        from wsf.training.datamodule import WindDataModule
+        from wsf.training.datamodule import EVALUATION_BATCH, WindDataModule
         from wsf.training.point_module import PointModule
 
         assert isinstance(context.settings, TrainingSettings)
         per_component = self.settings.targets == "component"
-        options: dict[str, Any] = {"scaling": self.settings.scaling, "per_component": per_component, **self.sampling()}
-        data = WindDataModule._for_splits(
-            splits, context.settings.batch_size, context.seed, epoch_size=context.settings.epoch_size, **options
+        sampling, training = self.sampling(), context.settings
+        drawn = len(splits.train.origins) // sampling.get("stride", 1)
+        data = WindDataModule(
+            splits,
+            batch_size=training.batch_size,
+            seed=context.seed,
+            scaling=self.settings.scaling,
+            per_component=per_component,
+            steps=sampling.get("steps", 1),
+            epoch_size=max(min(drawn, training.epoch_size or drawn), 1),
+            validation_size=EVALUATION_BATCH,
         )
         network = self._fresh_network()
         network.scaler.load_state_dict(data.scaler.state_dict())
@@ -101,7 +119,11 @@ class NetworkLearner(LaggedLearner[N]):
         baseline_rmse = self._persistence_rmse(splits.train.component_targets) if per_component else overall
         network.spread.copy_(baseline_rmse if per_component else overall / len(self.front.components) ** 0.5)
         sample = self._sample(network, splits)
-        network.body.initialise(sample)
+        if isinstance(network.body, Body):
+            network.body.initialise(sample)
+        with torch.no_grad():  # a wrong shape shows here, before anything is written, and lazy layers get their weights
+            network.eval().run_body(sample[:, :TRIAL_WINDOWS], sampling.get("steps", 1))
+        network.train()
         return PointModule(network, context.settings, context.seed, (baseline_rmse, overall[0, 0]), sample), data
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
@@ -116,7 +138,7 @@ class NetworkLearner(LaggedLearner[N]):
         return ForecastNetwork(self.body(), len(front.components), front.classes, self.horizon, self.settings.output)
 
     def _persistence_rmse(self, component_targets: Floats) -> Tensor:
-        """Return `(goal, 1, lead)` from `(row, goal)`."""
+        """Return `(component, 1, lead)` from `(row, component)`."""
         squares = [
             np.nanmean((component_targets[lead:] - component_targets[:-lead]) ** 2, axis=0)
             for lead in range(1, self.horizon + 1)
@@ -134,14 +156,6 @@ class NetworkLearner(LaggedLearner[N]):
 
 
 M = TypeVar("M", bound=nn.Module)
-
-
-@contextmanager
-def seeded(seed: int) -> Iterator[None]:
-    """Seed torch within the block, and leave the caller's random state as it was."""
-    with torch.random.fork_rng(devices=range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []):
-        torch.manual_seed(seed)
-        yield
 
 
 def weights_of(network: nn.Module) -> State:

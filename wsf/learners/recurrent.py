@@ -7,7 +7,7 @@ from wsf.fit_context import TrainingSettings
 from wsf.learners.network import NetworkLearner, NetworkSettings, Units
 from wsf.nn.recurrent import RecurrentBody
 from wsf.nn.swlstm import SWLSTM
-from wsf.parts import with_defaults
+from wsf.settings import with_defaults
 
 
 class RecurrentSettings(NetworkSettings):

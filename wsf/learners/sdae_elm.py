@@ -14,7 +14,7 @@ from wsf.learners.stacked import AutoencoderSettings, StackedAutoencoders
 from wsf.nn.elm import ELMEnsemble
 from wsf.nn.forecast_network import ForecastNetwork
 from wsf.nn.stack import StackedBody
-from wsf.parts import with_defaults
+from wsf.settings import with_defaults
 from wsf.solvers.elm import bootstrap_ensemble
 from wsf.splits import TrainValSplit
 

@@ -10,7 +10,7 @@ from wsf.learners.lagged import Lag
 from wsf.learners.network import NetworkLearner, NetworkSettings, Units
 from wsf.nn.grouped import GroupedLinear
 from wsf.nn.stack import RBM, Autoencoder, Branch, SigmoidLayer, Stack, StackedBody
-from wsf.parts import with_defaults
+from wsf.settings import with_defaults
 
 if TYPE_CHECKING:
     from pytorch_lightning import Callback

@@ -8,7 +8,7 @@ import numpy as np
 from wsf.data.series import Mask, Rows, ahead, spaced
 from wsf.distribution import Floats
 from wsf.fit_context import FitContext
-from wsf.learners.base import Prediction
+from wsf.learners.base import Prediction, checked
 from wsf.learners.lagged import L, LaggedLearner
 from wsf.parts import State, prefixed, strip_prefix
 from wsf.splits import TrainValSplit
@@ -19,10 +19,12 @@ MAX_ROWS = 200_000
 
 @dataclass(frozen=True)
 class LagExamples:
-    """One component's or class's examples, in time order.
+    """One component's or class's training examples, in time order.
 
-    `inputs` `(row, lag)` are standardised. `changes` `(row, lead)` are from the latest value, in units of their own
-    deviation at each lead, and NaN where unknown.
+    Attributes:
+        inputs: The standardised lags, `(row, lag)`, latest first.
+        changes: The changes from the latest value, `(row, lead)`, in units of their own deviation at each lead, with
+            NaN where unknown.
     """
 
     inputs: Floats
@@ -30,14 +32,32 @@ class LagExamples:
 
 
 class TabularLearner(LaggedLearner[L]):
-    """Fits each component of a splitting front to its own future, and each class to its own windows."""
+    """Base class of the regressions on lags. A subclass writes `fit_table` and `predict_table`.
+
+    Each component of a splitting front is fitted to its own future, and each class to its own windows.
+
+    Args:
+        settings: An instance of `settings_type`, which extends `LagSettings`.
+        front: The front that makes its inputs.
+        horizon: The number of leads.
+    """
 
     def fit_table(self, examples: LagExamples, context: FitContext) -> State:
-        """Return the fitted arrays of one table."""
+        """Fit one regression, and return all that it has learnt as NumPy arrays by name.
+
+        Args:
+            examples: Its `inputs` `(row, lag)` and `changes` `(row, lead)`.
+            context: The fit's seed, device and record.
+        """
         raise NotImplementedError
 
     def predict_table(self, fitted: State, inputs: Floats) -> Prediction:
-        """Return changes in the units of `LagExamples.changes`."""
+        """Return the changes `(row, lead)`, in the units of `LagExamples.changes`.
+
+        Args:
+            fitted: What `fit_table` returned.
+            inputs: The standardised lags, `(row, lag)`, latest first.
+        """
         raise NotImplementedError
 
     def fit_lagged(self, splits: TrainValSplit, context: FitContext) -> None:
@@ -65,7 +85,8 @@ class TabularLearner(LaggedLearner[L]):
         for name, component, rows in self._groups(windows, origins):
             fitted = strip_prefix(name, self.state)
             centre, scale = fitted["scaling"]
-            changes = self.predict_table(fitted, (inputs[rows, component] - centre) / scale)
+            found = self.predict_table(fitted, (inputs[rows, component] - centre) / scale)
+            changes = checked(found, f"{type(self).__name__}.predict_table", int(rows.sum()), self.horizon)
             mean[rows] += changes.mean * fitted["spread"]
             if changes.quantiles is not None and not self.front.splits:
                 if quantiles is None:

@@ -46,6 +46,11 @@ class Dispatch:
         return self._schedule
 
     @property
+    def compared(self) -> pd.DataFrame:
+        """The costs of the schedules that the models are compared on: those observed, which all of them forecast."""
+        return self._compared
+
+    @property
     def costs(self) -> pd.DataFrame:
         """A row per model, cheapest first, with its mean costs. It is empty if nothing was observed."""
         return self._summary(["model"]).sort_values("cost", kind="stable", ignore_index=True)

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from pydantic import ConfigDict, Field, ValidationError, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
 from wsf.data.formats.sources import about
 from wsf.data.notes import quote
-from wsf.errors import WsfError, suggestion
-from wsf.parts import Settings
+from wsf.errors import WsfError
 from wsf.power.conversion import height_factor
 from wsf.power.curve import PowerCurve
+from wsf.settings import Location, Settings, validated
 
 BUILT_IN = {"ieee30": Path(__file__).parent / "systems" / "ieee30.yaml"}
 _SPEEDS = ("cut_in", "rated_speed", "cut_out")
@@ -96,30 +96,17 @@ def load_system(source: SystemSource, demand: float | None = None) -> System:
 
 def _build(settings: Mapping[str, Any], demand: float | None, folder: Path) -> System:
     given = dict(settings) | ({} if demand is None else {"demand": demand})
-    try:
-        system = System.model_validate(given, context={"folder": folder})
-    except ValidationError as error:
-        raise WsfError(_explain(error)) from None
+    advice = "`wsf dispatch --example` prints a system."
+    system = validated(System, given, locate=_locate, context={"folder": folder}, advice=advice)
     _check(system)
     return system
 
 
-def _explain(error: ValidationError) -> str:
-    # A misspelt setting is also a missing one, and the spelling is the cause.
-    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    path, owner, known = fault["loc"], "the system", list(System.model_fields)
-    if len(path) > 1:
-        kind, fields = ("unit", Unit.model_fields) if path[0] == "units" else ("wind farm", Farm.model_fields)
-        path, owner, known = path[2:], f"{kind} {int(path[1]) + 1}", list(fields)
-    if not path:
-        return f"Give {owner} as `name: value` settings. `wsf dispatch --example` prints a system."
-    name = str(path[0])
-    if fault["type"] == "extra_forbidden":
-        return f"There is no setting {quote(name)} for {owner}.{suggestion(name, known)} It takes {', '.join(known)}."
-    if fault["type"] == "missing":
-        return f"The setting {name} is missing from {owner}. `wsf dispatch --example` prints a system."
-    reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
-    return f"The setting {name} of {owner} is {quote(fault['input'])}. {reason}."
+def _locate(path: Location) -> tuple[str, type[Settings], Location]:
+    if len(path) < 2:
+        return "the system", System, path
+    noun, kind = ("unit", Unit) if path[0] == "units" else ("wind farm", Farm)
+    return f"{noun} {int(path[1]) + 1}", kind, path[2:]
 
 
 def _check(system: System) -> None:

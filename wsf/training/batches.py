@@ -14,11 +14,6 @@ B = TypeVar("B")
 MIN_STEPS_PER_EPOCH = 8
 
 
-def stream_seed(seed: int, *stream: int) -> int:
-    """Derive an independent seed, so that an epoch's randomness is the same whether or not the run was resumed."""
-    return int(np.random.SeedSequence([seed, *stream]).generate_state(1)[0])
-
-
 @dataclass
 class InOrder(Generic[B]):
     """Batches of `origins` as they come. Every process sees them all."""

@@ -10,16 +10,18 @@ import pytorch_lightning as pl
 import torch
 from lightning_fabric.plugins.environments.lightning import LightningEnvironment
 from lightning_fabric.utilities.warnings import PossibleUserWarning
-from pytorch_lightning.loggers import TensorBoardLogger
+from pytorch_lightning.callbacks import Checkpoint, ProgressBar
 from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import SIGTERMException
 from torch.multiprocessing.spawn import ProcessRaisedException
 
 from wsf.errors import WsfError
 from wsf.fit_context import FitContext
+from wsf.training.batches import MIN_STEPS_PER_EPOCH
 from wsf.training.checkpoints import LastCheckpoint, SafeCheckpointIO
+from wsf.training.loggers import all_loggers
 from wsf.training.module import ForecastModule
-from wsf.training.monitoring import EpochBar, EpochScores
+from wsf.training.progress_bar import EpochBar
 from wsf.training.stopping import KeepBest
 
 _OUT_OF_MEMORY = (
@@ -31,11 +33,14 @@ _OUT_OF_MEMORY = (
 def train(
     module: ForecastModule, data: pl.LightningDataModule, context: FitContext, callbacks: Sequence[pl.Callback] = ()
 ) -> None:
-    """Train `module.network` in place, from the run's checkpoint if it has one, and record the curve."""
+    """Train `module.network` in place, from the fit's checkpoint if it has one, and record the curve."""
     settings = module.settings
     if context.device == "cuda" and settings.devices > torch.cuda.device_count():
         raise WsfError(f"--devices is {settings.devices}, but there are only {torch.cuda.device_count()} GPUs.")
-    callbacks = [*callbacks, EpochScores(), EpochBar(context.label)]
+    users = context.hooks.fresh_callbacks() if context.hooks else []
+    users_bar, loggers = any(isinstance(callback, ProgressBar) for callback in users), all_loggers(context)
+    module.scored = bool(users or loggers)
+    callbacks = [*callbacks, *users] if users_bar else [*callbacks, *users, EpochBar(context.label)]
     if settings.patience is not None:
         callbacks.append(KeepBest(settings.patience))
     last = None
@@ -49,16 +54,17 @@ def train(
             precision=settings.precision,
             max_epochs=settings.max_epochs,
             callbacks=callbacks,
-            logger=TensorBoardLogger(context.logs, name="", version="", default_hp_metric=False)
-            if context.logs
-            else False,
+            logger=loggers,
+            default_root_dir=context.checkpoints,
             # Naming the environment keeps Lightning from taking a SLURM job's other tasks for part of this fit.
             plugins=[SafeCheckpointIO(), LightningEnvironment()],
-            enable_checkpointing=last is not None,
-            enable_progress_bar=False,
+            enable_checkpointing=any(isinstance(callback, Checkpoint) for callback in callbacks),
+            enable_progress_bar=users_bar,
             enable_model_summary=False,
             num_sanity_val_steps=0,
             use_distributed_sampler=False,
+            # An epoch may have only eight steps, and a callback that logs by step would seldom be heard from.
+            log_every_n_steps=MIN_STEPS_PER_EPOCH if users else 50,
         )
         with _plain_failures(trainer):
             trainer.fit(module, datamodule=data, ckpt_path=last.path if last and last.path.exists() else None)

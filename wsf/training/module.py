@@ -1,7 +1,7 @@
 """The LightningModule that every network trains in."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import pytorch_lightning as pl
 import torch
@@ -9,33 +9,25 @@ from torch import Tensor, nn
 
 from wsf.errors import WsfError
 from wsf.fit_context import FitSettings
-from wsf.training.batches import stream_seed
-
-
-class ValidationOutput(NamedTuple):
-    """Forecasts of the validation origins, in m/s."""
-
-    latest: Tensor
-    """`(origin,)`"""
-    mean: Tensor
-    """`(origin, lead)`"""
-    observed: Tensor
-    """`(origin, lead)`, NaN where unknown"""
-    quantiles: Tensor | None = None
-    """`(origin, lead, level)`, if the network gives them"""
+from wsf.seeding import reseed, stream_seed
+from wsf.training.scores import ValidationOutput, epoch_scores
 
 
 class ForecastModule(pl.LightningModule):
-    """A network, its loss and its optimiser. Validation is one batch, which every process evaluates in full.
+    """Base class of the LightningModules: a network, its loss and its optimiser.
 
-    `curve` has a row per finished epoch. It is part of the state, so it survives a resume and a DDP process's end.
+    Validation is one batch, which every process evaluates in full.
+
+    Attributes:
+        curve: A row per finished epoch. It is part of the state, so it survives a resume and a DDP process's end.
+        scored: Whether to log the validation CRPS and skill as well as the losses.
     """
 
     def __init__(self, network: nn.Module, settings: FitSettings, seed: int) -> None:
         super().__init__()
         self.network, self.settings, self.seed = network, settings, seed
         self.curve: list[dict[str, float]] = []
-        self.validation_output: ValidationOutput | None = None
+        self.scored = False
         self._losses: list[Tensor] = []
 
     def loss(self, batch: Any) -> Tensor:
@@ -47,7 +39,7 @@ class ForecastModule(pl.LightningModule):
         raise NotImplementedError
 
     def on_train_epoch_start(self) -> None:
-        torch.manual_seed(stream_seed(self.seed, self.current_epoch, self.global_rank))
+        reseed(stream_seed(self.seed, self.current_epoch, self.global_rank), self.device.type)
 
     def training_step(self, batch: Any) -> Tensor:
         loss = self.loss(batch)
@@ -55,7 +47,7 @@ class ForecastModule(pl.LightningModule):
         return loss
 
     def validation_step(self, batch: Any) -> None:
-        loss, self.validation_output = self.validation_loss(batch)
+        loss, output = self.validation_loss(batch)
         # Reducing both gives every process the same figures, and so the same decision to stop.
         losses = self.trainer.strategy.reduce(torch.stack([torch.stack(self._losses).mean().float(), loss.float()]))
         training, validation = losses.tolist()
@@ -66,6 +58,14 @@ class ForecastModule(pl.LightningModule):
                 "Lower training.learning_rate, or set training.precision to 32-true."
             )
         self.curve.append({"epoch": len(self.curve) + 1, "train_loss": training, "validation_loss": validation})
+        figures = {"loss/train": training, "loss/validation": validation}
+        figures["learning_rate"] = self.trainer.optimizers[0].param_groups[0]["lr"]
+        if self.scored:
+            figures |= {f"validation/{name}": value for name, value in epoch_scores(output).items()}
+        # Lightning plots against `step` where one is logged.
+        self.log_dict(figures | {"step": float(len(self.curve))}, batch_size=1)
+        # The names that callbacks customarily monitor, and that can stand in a checkpoint's file name.
+        self.log_dict({"train_loss": training, "val_loss": validation}, batch_size=1, logger=False, prog_bar=True)
 
     def get_extra_state(self) -> list[dict[str, float]]:
         return self.curve

@@ -7,14 +7,19 @@ from wsf.fit_context import FitSettings
 from wsf.nn.forecast_network import ForecastNetwork
 from wsf.nn.stack import Stack, StackedBody
 from wsf.training.datamodule import Batch
-from wsf.training.module import ForecastModule, ValidationOutput
+from wsf.training.module import ForecastModule
+from wsf.training.scores import ValidationOutput
 
 
 class PointModule(ForecastModule):
-    """Squared error, with each lead's divided by persistence's, so that the near leads count as much as the far.
+    """The LightningModule of a point forecast.
 
-    `baseline_rmse` is persistence's RMSE for the training goals `(goal, 1, lead)`, and `validation_baseline_rmse` for the
-    speed `(lead,)`. `sample` is `(group, window, lookback)`: scaled training windows to pre-train on.
+    The loss is the squared error, with each lead's divided by persistence's, so that near leads count as much as far.
+
+    Attributes:
+        baseline_rmse: Persistence's RMSE for the training targets, `(component, 1, lead)`.
+        validation_baseline_rmse: That for the measured target, `(lead,)`.
+        sample: Scaled training windows to pre-train on, `(group, window, lookback)`.
     """
 
     network: ForecastNetwork
@@ -31,7 +36,7 @@ class PointModule(ForecastModule):
         sample: Tensor,
     ) -> None:
         super().__init__(network, settings, seed)
-        self.register_buffer("yardstick", baseline_rmses[0], persistent=False)
+        self.register_buffer("baseline_rmse", baseline_rmses[0], persistent=False)
         self.register_buffer("validation_baseline_rmse", baseline_rmses[1], persistent=False)
         self.register_buffer("sample", sample, persistent=False)
 
@@ -41,8 +46,8 @@ class PointModule(ForecastModule):
 
     def validation_loss(self, batch: Batch) -> tuple[Tensor, ValidationOutput]:
         forecast = self.network(batch.windows, batch.class_ids, batch.latest)
-        validation_output = ValidationOutput(batch.latest[:, 0, 0], forecast[:, 0, 0], batch.targets[:, 0, 0])
-        return _mean_square(forecast, batch.targets, self.validation_baseline_rmse), validation_output
+        output = ValidationOutput(batch.latest[:, 0, 0], forecast[:, 0, 0], batch.targets[:, 0, 0])
+        return _mean_square(forecast, batch.targets, self.validation_baseline_rmse), output
 
     def pretraining_inputs(self) -> dict[str, tuple[Stack, Tensor]]:
         """What `GreedyPretraining` works on."""

@@ -1,5 +1,6 @@
 """Greedy layer-by-layer pre-training, for RBMs and autoencoders alike."""
 
+import uuid
 from typing import Any, Literal
 
 import pytorch_lightning as pl
@@ -9,15 +10,24 @@ from torch import Tensor
 from wsf.errors import WsfError
 from wsf.nn.stack import PretrainableLayer
 from wsf.progress import progress
+from wsf.seeding import seeded
 from wsf.training.batches import MIN_STEPS_PER_EPOCH
 
 
 class GreedyPretraining(pl.Callback):
-    """Pre-trains stacks one layer at a time before the first epoch. A resumed run does not repeat it.
+    """A Lightning callback that pre-trains stacks one layer at a time, before the first epoch.
 
     The LightningModule must have `pretraining_inputs()`, returning `{name: (stack, inputs)}` with a `wsf.nn.Stack`
     and its training inputs `(group, example, units)`. Each layer's reconstruction error goes to the logger after
-    every epoch, as `pretraining/<name>/layer<k>`.
+    every epoch, as `pretraining/<name>/layer<k>`. Each module is pre-trained once: not again in a second `fit`, nor
+    in a resumed run. The caller's random state is left alone.
+
+    Args:
+        epochs: Passes over the inputs for each layer.
+        learning_rate: The optimiser's learning rate.
+        batch_size: Examples per step. It is cut on short data, to give eight steps an epoch.
+        optimizer: "adam" or "sgd".
+        seed: The seed of the shuffling, and of the layers' sampling and noise.
     """
 
     def __init__(
@@ -31,6 +41,14 @@ class GreedyPretraining(pl.Callback):
         self.epochs, self.learning_rate, self.batch_size = epochs, learning_rate, batch_size
         self.optimizer, self.seed = optimizer, seed
         self.done = False
+        self._mark = f"_pretrained_by_{uuid.uuid4().hex}"
+
+    def setup(self, trainer: pl.Trainer, module: pl.LightningModule, stage: str) -> None:
+        """Forget any other module. Lightning restores a checkpoint's state after this."""
+        self.done = hasattr(module, self._mark)
+
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        setattr(module, self._mark, True)
 
     def on_fit_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         if self.done:
@@ -41,8 +59,7 @@ class GreedyPretraining(pl.Callback):
         stacks = find()
         total = self.epochs * sum(len(stack.layers) for stack, _ in stacks.values())
         if trainer.is_global_zero:
-            torch.manual_seed(self.seed)
-            with progress("pre-training", total) as advance:
+            with seeded(self.seed, module.device.type), progress("pre-training", total) as advance:
                 for name, (stack, inputs) in stacks.items():
                     for depth, (layer, visible) in enumerate(stack.ascend(inputs.to(module.device)), 1):
                         self._train(layer, visible, f"pretraining/{name}/layer{depth}", trainer)

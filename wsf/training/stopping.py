@@ -13,7 +13,8 @@ MIN_GAIN = 2e-4
 
 
 class KeepBest(pl.Callback):
-    """Stops after `patience` epochs without a gain, halves the learning rate on the way, and restores the best weights.
+    """Early stopping. It stops after `patience` epochs without a gain, halves the learning rate on the way, and
+    restores the best weights. Checkpoints keep its state under its class name, which therefore must not change.
 
     Lightning's own `EarlyStopping` and plateau scheduler are not used, since a run resumed from a checkpoint would
     differ from an unbroken one: the first forgets that it had stopped, and the second steps after the checkpoint.
@@ -25,7 +26,7 @@ class KeepBest(pl.Callback):
         self.weights: dict[str, Tensor] = {}
 
     def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
-        trainer.should_stop = self.waited >= self.patience
+        trainer.should_stop |= self.waited >= self.patience
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         assert isinstance(module, ForecastModule)
@@ -37,7 +38,7 @@ class KeepBest(pl.Callback):
         if self.waited and self.waited % max(self.patience // 3, 1) == 0:
             for group in trainer.optimizers[0].param_groups:
                 group["lr"] /= 2
-        trainer.should_stop = self.waited >= self.patience
+        trainer.should_stop |= self.waited >= self.patience
 
     def on_fit_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         assert isinstance(module, ForecastModule)

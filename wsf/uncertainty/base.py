@@ -1,13 +1,20 @@
-"""The uncertainty slot's interface."""
+"""The base class of uncertainty layers."""
 
 from typing import Any
 
 from wsf.distribution import Floats
-from wsf.parts import Part, S
+from wsf.parts import Part
+from wsf.settings import S
 
 
 class UncertaintyLayer(Part[S]):
-    """Turns point forecasts into distributions, each lead on its own. Speeds are m/s."""
+    """Base class of uncertainty layers: the part that turns point forecasts into distributions.
+
+    Values are in the target's unit.
+
+    Args:
+        settings: An instance of `settings_type`.
+    """
 
     @property
     def in_sample(self) -> bool:
@@ -15,12 +22,22 @@ class UncertaintyLayer(Part[S]):
         return False
 
     def fit(self, forecasts: Floats, observed: Floats) -> None:
-        """Learn from `(origin, lead)` forecasts in time order, and observations that are NaN where unknown."""
+        """Learn the distribution of the errors into `state`.
+
+        Args:
+            forecasts: The learner's point forecasts, `(origin, lead)`, in time order.
+            observed: What was measured, `(origin, lead)`, with NaN where that is unknown.
+        """
         raise NotImplementedError
 
     def predict(self, forecasts: Floats) -> tuple[Floats, Floats]:
-        """Return the mean `(origin, lead)` and the quantiles `(origin, lead, level)`."""
+        """Return the mean `(origin, lead)`, and the quantiles `(origin, lead, level)` at `wsf.distribution.LEVELS`.
+
+        Args:
+            forecasts: The learner's point forecasts, `(origin, lead)`.
+        """
         raise NotImplementedError
 
 
 AnyUncertaintyLayer = UncertaintyLayer[Any]
+Layer = UncertaintyLayer  # its released name

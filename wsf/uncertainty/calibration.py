@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from wsf.distribution import COLUMNS, MEDIAN, Floats
-from wsf.parts import Part, Settings
+from wsf.parts import Part
+from wsf.settings import Settings
 
 COVERAGE = 0.9
 LOWER, UPPER = COLUMNS.index("q0.05"), COLUMNS.index("q0.95")

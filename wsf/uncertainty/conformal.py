@@ -3,7 +3,7 @@
 import numpy as np
 
 from wsf.distribution import LEVELS, Floats
-from wsf.parts import Settings
+from wsf.settings import Settings
 from wsf.uncertainty.base import UncertaintyLayer
 
 

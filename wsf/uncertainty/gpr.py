@@ -5,7 +5,7 @@ from pydantic import Field
 
 from wsf.data.series import spaced
 from wsf.distribution import NORMAL_QUANTILES, Floats
-from wsf.parts import Settings
+from wsf.settings import Settings
 from wsf.uncertainty.base import UncertaintyLayer
 
 TABLE_POINTS = 256

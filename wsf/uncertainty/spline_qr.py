@@ -5,7 +5,7 @@ from pydantic import Field
 
 from wsf.data.series import spaced
 from wsf.distribution import LEVELS, Floats
-from wsf.parts import Settings
+from wsf.settings import Settings
 from wsf.solvers.quantile import quantile_regression
 from wsf.uncertainty.base import UncertaintyLayer
 

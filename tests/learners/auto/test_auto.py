@@ -125,7 +125,7 @@ def test_weather_runs_help_and_only_those_known_at_the_origin():
     assert (up_to_cut(backtest(wind(ROWS), in_time)) - up_to_cut(table)).abs().max().max() > 1
 
     model = wsf.Forecaster("auto", 3, settings=quick("auto")).fit(wind(ROWS).iloc[:START], weather=runs())
-    live = model.predict(wind(ROWS).iloc[CUT + 1 - model.history : CUT + 1], weather=late)
+    live = model.predict(wind(ROWS).iloc[CUT + 1 - model.lookback : CUT + 1], weather=late)
     np.testing.assert_allclose(values(live), up_to_cut(table)[-3:], atol=1e-4)
 
 

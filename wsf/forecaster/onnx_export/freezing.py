@@ -35,21 +35,22 @@ class Frozen:
 def freeze(model: Model, site: str | None, history: Sequence[Series]) -> Frozen:
     """Fix the calibration that `predict` would use at the end of `history`, or with none, that of training."""
     site = _site(model, site)
-    fitted = model.pipeline(next(iter(model.pipelines)) if site is None else site)
-    pipeline = Pipeline(model.config, model.horizon, fitted.fallback, np.iinfo(np.int64).max)
-    pipeline.state, pipeline.record = fitted.state, fitted.record
-    if not fitted.calibration.settings.window:
+    trained = model.pipeline(next(iter(model.pipelines)) if site is None else site)
+    pipeline = Pipeline.restore(
+        model.config, model.horizon, trained.fitted._replace(trained_until=np.iinfo(np.int64).max)
+    )
+    if not trained.calibration.settings.window:
         if history:
             log.warning("%s has calibration.window 0, so recent history changes nothing in it.", model.config.model)
         return Frozen(site, pipeline, None)
-    until = pd.Timestamp(fitted.record["last"])
+    until = pd.Timestamp(trained.record["last"])
     if history:
         model.check_step(history[0].step)
         series = _series(model, site, history)
         # Forecasting works out the stretch, with the warnings that go with it, and leaves it in the pipeline.
         past, _ = forecast_site(model, series, history, None)
-        pipeline.calibration.state = {"stretch": fitted.last_stretch[series.site][1]}
-        if past.times[-1].value > fitted.trained_until:
+        pipeline.calibration.state = {"stretch": trained.last_stretch[series.site][1]}
+        if past.times[-1].value > trained.trained_until:
             until = past.times[-1]
         else:
             log.warning("The history has nothing after the training data, so the calibration is that of training.")

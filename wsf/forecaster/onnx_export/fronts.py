@@ -1,5 +1,7 @@
-"""The fronts as graph modules. Each takes gapless speeds `(batch, raw_lookback)` in m/s, and returns the learner's inputs
-`(batch, component, lookback)` and each window's class `(batch,)`.
+"""The fronts as graph modules.
+
+Each takes gapless values `(batch, raw lookback)`, and returns the learner's inputs `(batch, component, lookback)` and
+each window's class `(batch,)`.
 """
 
 import torch

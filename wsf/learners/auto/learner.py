@@ -17,8 +17,10 @@ from wsf.fit_context import FitContext, FitSettings
 from wsf.learners.auto.ensemble import QuantileEnsemble
 from wsf.learners.auto.features import Features
 from wsf.learners.base import Learner, Prediction
-from wsf.learners.network import Units, restored, seeded, weights_of
-from wsf.parts import Settings, prefixed, strip_prefix, with_defaults
+from wsf.learners.network import Units, restored, weights_of
+from wsf.parts import prefixed, strip_prefix
+from wsf.seeding import seeded
+from wsf.settings import Settings, with_defaults
 from wsf.splits import Split, TrainValSplit
 from wsf.uncertainty.calibration import CalibrationSettings
 from wsf.windows import Windows
@@ -48,7 +50,10 @@ class AutoSettings(Settings):
 
 
 class Auto(Learner[AutoSettings]):
-    """Every row trains all members but one, so no season is lost to validation, and every row has a held-out error."""
+    """The default learner: an ensemble of quantile networks.
+
+    Every row trains all members but one, so no season is lost to validation, and every row has a held-out error.
+    """
 
     settings_type = AutoSettings
     training_type = with_defaults(
@@ -76,7 +81,7 @@ class Auto(Learner[AutoSettings]):
         from wsf.learners.auto.module import Examples
         from wsf.training.loop import train
 
-        with seeded(context.seed):
+        with seeded(context.seed, context.device):
             module, data = self.prepare(splits, context)
             train(module, data, context)
         network, rows = module.network, spaced(data.held_out.numpy(), LINEAR_ORIGINS // 2)

@@ -11,7 +11,8 @@ from wsf.distribution import NORMAL_QUANTILES
 from wsf.fit_context import FitSettings
 from wsf.learners.auto.ensemble import QuantileEnsemble
 from wsf.training.batches import InOrder, Shuffled
-from wsf.training.module import ForecastModule, ValidationOutput
+from wsf.training.module import ForecastModule
+from wsf.training.scores import ValidationOutput
 
 # A few levels fix a median and two spreads as well as all 23 would, at a fraction of the cost.
 TRAINING_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)

@@ -1,0 +1,16 @@
+model: ar
+horizon: 1
+seed: 0
+device: cpu
+learner:
+  lags: 10
+  selection: none
+  penalty: 1.0
+calibration:
+  window: 1000
+  every: 24
+training:
+  validation: 0.2
+  folds: 1
+sites:
+  shared: false

@@ -1,0 +1,53 @@
+# Santhosh, Venkaiah and Vinod Kumar, 2019: EEMD-DBM against persistence and ten other models.
+#
+#   wsf backtest DATA --config configs/santhosh2019.yaml --out runs/santhosh2019
+#   ... --use-last 10000 --training.max_epochs 30    a shorter run
+#
+# The paper has a year of 10-minute values, and tests on the last 186. It removes outliers: add --drop-flagged for that.
+# It states neither EEMD's trials and noise nor the baselines' sizes, so those keep their defaults.
+# Unlike the paper, a twentieth of the training rows is held out, from which the models get their intervals,
+# and fine-tuning uses Adam.
+
+horizon: 1
+
+backtest:
+  use_last: 52560
+  test_last: 186
+  scores: [rmse, mae, mape, rmse_skill, mae_skill, mape_skill, seconds]
+
+learner:
+  lags: 10
+  output: level
+  scaling: minmax
+  targets: component
+
+training:
+  validation: 0.05
+  max_epochs: 500
+  epoch_size: null
+  patience: null
+  learning_rate: 0.001
+  weight_decay: 0
+
+calibration:
+  window: 0
+
+models:
+  - &system
+    model: eemd-dbm
+    learner: {hidden: [50, 50, 10], units: binary, pretrain_optimizer: sgd, pretrain_rate: 0.001}
+  - <<: *system
+    label: eemd-dbm-lookahead
+    front: {lookahead: true}
+  - <<: *system
+    model: dbm
+  - persistence
+  - bpnn
+  - elman
+  - wnn
+  - eemd-bpnn
+  - eemd-elman
+  - eemd-wnn
+  - svr
+  - dae
+  - sae

@@ -1,0 +1,49 @@
+# Wang et al., Applied Energy 182, 2016: WT-DBN-QR against ARMA, BPNN and a Morlet wavelet network, each with QR.
+#
+#   wsf backtest DATA --config configs/wang2016.yaml --step 1h --out runs/wang2016
+#   ... --repeats 1 --training.max_epochs 300        a shorter run
+#   ... --thin 1h,2h,4h,8h --horizon 1               its Table 5, in another --out
+#
+# The paper has a year of hourly means, and reports the first lead per season: those rows are in seasons.csv.
+# What it calls MAPE is nmae here. It states no epochs, so training stops early on held-out rows.
+# Fine-tuning uses Adam.
+
+horizon: 8
+
+backtest:
+  split: seasonal
+  repeats: 20
+  scores: [mae, rmse, nmae, crps, ace90, ace95, ace99, is90, is95, is99]
+
+front:
+  wavelet: db4
+  levels: 3
+
+learner:
+  output: sigmoid
+  scaling: minmax
+  targets: component
+
+training:
+  max_epochs: 500
+  epoch_size: null
+  patience: 100  # deep sigmoid stacks first sit on a plateau, where a short patience would stop them
+
+models:
+  - &system
+    model: wt-dbn-qr
+    learner:
+      lags: 9
+      hidden: [50, 20]
+      detail_lags: 20
+      detail_hidden: [65, 30, 45, 15, 60, 10, 20, 15]
+      units: binary
+      gibbs_steps: 1
+      pretrain_optimizer: sgd
+      pretrain_rate: 0.9
+  - <<: *system
+    label: wt-dbn-qr-lookahead
+    front: {lookahead: true}
+  - {model: arma-qr, repeats: 1}
+  - bpnn-qr
+  - wnn-qr

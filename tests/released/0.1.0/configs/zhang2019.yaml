@@ -1,0 +1,53 @@
+# Zhang et al., Applied Energy, 2019: SWLSTM-GPR against LSTM, GRU, GPR, SVR and QR, and five optimisers compared.
+#
+#   wsf backtest DATA --config configs/zhang2019.yaml --out runs/zhang2019
+#   ... --repeats 2 --training.max_epochs 200        a shorter run
+#
+# The paper has four stretches of 5 to 10 days at 15 minutes; this takes the last 960 values, the size of its longest.
+# The optimisers' convergence curves are in the report's Training section, and in TensorBoard.
+# Unlike the paper, a tenth of the training rows is held out, from which the point forecasters get their intervals,
+# an epoch's sequences start at random rows, each seed searches for its own lags, and the plain GPR fits its kernel.
+
+horizon: 1
+
+backtest:
+  use_last: 960
+  test_last: 20%
+  repeats: 10
+  scores: [rmse, r2, coverage95, mwp95, mc95, crps, ks, seconds]
+
+learner:
+  lags: 10
+  selection: genetic-svr
+  sequence: 32
+  stride: 32
+  output: sigmoid
+  scaling: minmax
+
+training:
+  validation: 0.1
+  max_epochs: 2000
+  epoch_size: null
+  patience: null
+  batch_size: 1  # one update per sequence: the paper's batch is 32 consecutive steps
+  learning_rate: 0.01
+  weight_decay: 0
+
+calibration:
+  window: 0
+
+models:
+  - model: swlstm-gpr
+    learner: {hidden: 8}
+    uncertainty: {signal: 2.0, lengthscale: 1.0, in_sample: true}
+  - {model: lstm, learner: {hidden: 8}}
+  - {model: gru, learner: {hidden: 8}}
+  - {model: gpr, repeats: 1, learner: {window: 768, mean: constant}}
+  - {model: svr, repeats: 1, learner: {c: 1.0}}
+  - {model: qr, repeats: 1}
+
+  - {label: swlstm-adagrad, model: swlstm, repeats: 1, training: {optimizer: adagrad}}
+  - {label: swlstm-rmsprop, model: swlstm, repeats: 1, training: {optimizer: rmsprop}}
+  - {label: swlstm-nesterov, model: swlstm, repeats: 1, training: {optimizer: nesterov}}
+  - {label: swlstm-adadelta, model: swlstm, repeats: 1, training: {optimizer: adadelta, learning_rate: 1.0}}
+  - {label: swlstm-adam, model: swlstm, repeats: 1, training: {optimizer: adam}}

@@ -1,0 +1,75 @@
+"""What a job is, and the pool that runs jobs in this process."""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from wsf.errors import WsfError
+
+
+class UserCode(NamedTuple):
+    """What another process needs of the user's own code before it can unpickle a job.
+
+    Attributes:
+        classes: The classes that the job uses. Those that are not installed are sent whole.
+        setup: What to call there first.
+    """
+
+    classes: Sequence[type] = ()
+    setup: Callable[[], None] | None = None
+
+
+class Job(Protocol):
+    """A job: work that depends on nothing but its own fields, and may be repeated."""
+
+    @property
+    def name(self) -> str:
+        """What to call it in messages."""
+
+    @property
+    def device(self) -> str:
+        """The device that was asked for: "auto", "cpu" or "cuda"."""
+
+    @property
+    def checkpoints(self) -> Sequence[Path]:
+        """The folders, relative to the job's `folder`, whose `.ckpt` files it would continue from."""
+
+    @property
+    def user_code(self) -> UserCode:
+        """The user's own code that it runs."""
+
+    def __call__(self, folder: Path | None) -> Any:
+        """Return the result. Files go under `folder`; with none, nothing is written."""
+
+
+J = TypeVar("J", bound=Job)
+
+
+class Pool:
+    """WeatherRuns jobs in this process.
+
+    Attributes:
+        remote: Whether jobs may run on other machines, which have devices and disks of their own.
+    """
+
+    remote = False
+
+    def check(self, devices: int) -> None:
+        """Refuse jobs that train on this many devices, if they cannot run here."""
+
+    def run(self, jobs: Iterable[J], folder: Path | None) -> Generator[tuple[J, Any], None, None]:
+        """Yield each job with its result, or with the exception that it raised, as it finishes.
+
+        `jobs` is read only as workers need it. A job's files are in `folder` by the time that it is yielded.
+        """
+        for job in jobs:
+            try:
+                result = job(folder)
+            except Exception as error:
+                result = error
+            yield job, result
+
+
+def cause(error: Exception) -> str:
+    """Return why a job failed, in words."""
+    return str(error) if isinstance(error, WsfError) else f"{type(error).__name__}: {error}"
