@@ -46,6 +46,11 @@ def test_the_highest_wind_components_give_the_speed(tmp_path):
     np.testing.assert_allclose(known(series, [0], [0, 3]), [[5, 10]])
 
 
+def test_a_lead_stands_in_for_the_valid_time(tmp_path):
+    (series,) = attached("issue_time,lead,wind_speed\n2021-03-01 00:00,1,4\n2021-03-01 00:00,2,5\n", tmp_path)
+    np.testing.assert_allclose(known(series, [0], [0, 1, 2], delay=0), [[np.nan, 4, 5]])
+
+
 def test_a_long_hole_is_not_bridged(tmp_path):
     (series,) = attached("time,wind_speed\n2021-03-01 00:00,1\n2021-03-01 03:00,4\n2021-03-02 03:00,9\n", tmp_path)
     np.testing.assert_allclose(known(series, [0], [2, 4, 27]), [[3, np.nan, 9]])
@@ -71,7 +76,7 @@ def test_offsets_are_honoured(tmp_path):
         (RUNS + "2021-03-01 06:00,2021-03-01 09:00,5,180\n", "one ensemble member"),
         (RUNS.replace(":00,", ":00Z,"), "--timezone"),
         (RUNS.replace("2021", "2019"), "covers none of the data"),
-        ("issue_time,lead,wind_speed\n2021-03-01 00:00,1,4\n2021-03-01 00:00,2,5\n", "issue time plus 'lead'"),
+        ("issue_time,wind_speed\n2021-03-01 00:00,4\n2021-03-01 06:00,5\n", "Add valid_time.*lead_hours"),
     ],
 )
 def test_a_table_that_cannot_be_read_right_is_refused(text, message, tmp_path):

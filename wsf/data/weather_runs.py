@@ -31,13 +31,15 @@ class Variable:
 
     Every kind but "other" is in m/s, and a "spread" is the deviation of a speed among ensemble members. An "east" and
     its "north" share the rest of their names. `unit` is None where neither the table nor the kind tells it, and
-    `height` is in metres.
+    `height` is in metres. `sources` are the full names of what it is, or is the mean of: those of the primary
+    `wind_speed` may be `("wind_speed_100m",)`.
     """
 
     kind: VariableKind = "other"
     unit: str | None = None
     height: float | None = None
     unit_stated: bool = False
+    sources: tuple[str, ...] = ()
 
 
 _PRIMARY_VARIABLES = {
@@ -53,13 +55,15 @@ class WeatherRuns:
     """One site's weather forecasts, in rows sorted by issue time and then by the time that they are for.
 
     `issued` is None if the source does not say, and all rows are then taken as known at every origin. `values` starts
-    with those of `PRIMARY` that there are, and `variables` describes each of its entries.
+    with those of `PRIMARY` that there are, and `variables` describes each of its entries. `released` is what
+    older versions read from the same table, where that is not the primary variables; see `as_released`.
     """
 
     issued: Nanoseconds | None
     times: Nanoseconds
     values: Mapping[str, Floats]
     variables: Mapping[str, Variable] = field(default_factory=dict)
+    released: "WeatherRuns | None" = None
 
     def __post_init__(self) -> None:
         described = {name: self.variables.get(name) or _PRIMARY_VARIABLES.get(name, Variable()) for name in self.values}
@@ -73,7 +77,16 @@ class WeatherRuns:
     @cached_property
     def released_fingerprint(self) -> str:
         """The digest of the primary variables alone, which older run folders hold."""
-        return self._digest([name for name in PRIMARY if name in self.values], 0.0)
+        runs = self.as_released()
+        return runs._digest(list(runs.values), 0.0)
+
+    def as_released(self) -> "WeatherRuns":
+        """Return the runs for a model that reads the primary variables alone, as it was trained on them.
+
+        Of members or models in columns, such a model was given one column and not their mean.
+        """
+        primary = {name: self.values[name] for name in PRIMARY if name in self.values}
+        return self.released or WeatherRuns(self.issued, self.times, primary, self.variables)
 
     def _digest(self, names: list[str], missing: float) -> str:
         digest = hashlib.sha256(repr(names).encode())

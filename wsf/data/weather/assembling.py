@@ -1,0 +1,154 @@
+"""One site's rows from every weather table, assembled into its runs."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from wsf.data.notes import Notes
+from wsf.data.series import DIRECTION, SPEED
+from wsf.data.weather.fields import Field
+from wsf.data.weather.labels import Label
+from wsf.data.weather.merging import merge_models
+from wsf.data.weather.pivoting import Sheet, distinct_rows, pivot
+from wsf.data.weather.reducing import (
+    bare,
+    complete_winds,
+    coordinates,
+    mean_of,
+    over_members,
+    over_points,
+    primary_labels,
+)
+from wsf.data.weather.rows import WeatherRows
+from wsf.data.weather_runs import PRIMARY, Variable, WeatherRuns
+from wsf.errors import WsfError
+
+_WIDEST_GRID = 3.0  # degrees
+
+
+@dataclass
+class SiteWeather:
+    """A site's runs, what was reduced to make them, and the columns that each variable comes from."""
+
+    runs: WeatherRuns
+    members: int
+    points: list[str]
+    models: list[str]
+    columns: dict[str, str]
+
+
+def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
+    """Return the runs of the one site that the tables' rows are for."""
+    chosen = {bare(label) for table in tables for label in table.chosen.values()}
+    pairs = {
+        (bare(t.chosen[SPEED]), bare(t.chosen[DIRECTION])) for t in tables if {SPEED, DIRECTION} <= t.chosen.keys()
+    }
+    sheets, primaries, labels = {}, {}, []
+    for model, own in sorted(_by_model(tables).items()):
+        sheet = pivot(own, notes)
+        labels += list(sheet.fields)
+        sheets[model] = replace(sheet, fields=over_points(over_members(complete_winds(sheet.fields, pairs))))
+        if primary := primary_labels(sheets[model].fields, chosen):
+            primaries[model] = primary
+    if not primaries:
+        found = next((table.no_wind for table in tables if table.no_wind), "")
+        raise WsfError(
+            "The weather table has no wind. Name its speed wind_speed, or its components u100 and v100."
+            + (
+                f" {str(found).partition(' Give --')[0].partition(' Check --')[0]}"
+                if "impossible" in str(found)
+                else ""
+            )
+        )
+    if len(primaries) == 1 and len(sheets) > 1:  # the one model's name tells nothing
+        sheets = {"" if model in primaries else model or "other": sheet for model, sheet in sheets.items()}
+    if len(primaries) == 1:
+        models, primaries = [model for model in primaries if model], {"": next(iter(primaries.values()))}
+    else:
+        models = list(primaries)
+    sheet = merge_models(sheets) if len(sheets) > 1 else next(iter(sheets.values()))
+    sources = {
+        name: [replace(primary[name], model=model) for model, primary in primaries.items() if name in primary]
+        for name in PRIMARY
+    }
+    runs, columns = _runs(sheet, {name: found for name, found in sources.items() if found}, len(primaries) > 1)
+    points = sorted({label.point for label in labels} - {""})
+    places = coordinates(points)
+    if places is not None and np.abs(places).max() <= 180 and np.ptp(places, axis=0).max() > _WIDEST_GRID:
+        notes.warn(
+            f"The weather's {len(points):,} grid points span {np.ptp(places, axis=0).max():g} degrees, and their mean "
+            "is taken as the site's. Keep those around the site, or name each point's site in a column."
+        )
+    members = len({label.member for label in labels} - {None})
+    return SiteWeather(replace(runs, released=_released(tables, runs)), members, points, models, columns)
+
+
+def _by_model(tables: Sequence[WeatherRows]) -> dict[str, list[WeatherRows]]:
+    """Split tables by the models in their rows and in their columns' names."""
+    found = defaultdict(list)
+    for table in tables:
+        key = table.keys.get("model")
+        named = [("", table)] if key is None else [(name, table.take(np.asarray(key == name))) for name in key.unique()]
+        for name, rows in named:
+            fields: defaultdict[str, dict[Label, Field]] = defaultdict(dict)
+            for label, field in rows.fields.items():
+                fields[label.model or name][replace(label, model="")] = field
+            for model, own in fields.items():
+                found[model].append(replace(rows, fields=own))
+    return found
+
+
+def _runs(sheet: Sheet, sources: dict[str, list[Label]], several: bool) -> tuple[WeatherRuns, dict[str, str]]:
+    """Name the sheet's fields. Each primary variable is the mean of its `sources`, one for each of `several` models."""
+    renamed = set() if several else {labels[0] for labels in sources.values()}
+    others = sorted((label for label in sheet.fields if label not in renamed), key=_order)
+    sources = dict(sources)
+    for label in others:
+        # A column may be called what a primary variable is, as `temperature` beside a nearer `temperature_80m`.
+        name = label.name
+        while name in sources or name in PRIMARY:
+            name += "_other"
+        sources[name] = [label]
+    values, variables, columns = {}, {}, {}
+    for name, labels in sources.items():
+        fields = [sheet.fields[label] for label in labels]
+        values[name] = mean_of([field.values for field in fields]) if len(fields) > 1 else fields[0].values
+        variables[name] = Variable(
+            kind=labels[0].kind,
+            unit=fields[0].unit,
+            height=labels[0].height if len({label.height for label in labels}) == 1 else None,
+            unit_stated=all(field.stated for field in fields),
+            sources=tuple(label.name for label in labels),
+        )
+        columns[name] = ", ".join(dict.fromkeys(field.column for field in fields))
+    return WeatherRuns(sheet.issued, sheet.times, values, variables), columns
+
+
+def _order(label: Label) -> tuple[object, ...]:
+    """Sort winds first, each with its components, from the top down."""
+    axis = ("speed", "east", "north", "spread", "other").index(label.kind)
+    group = "" if label.is_wind else label.quantity
+    return label.model, label.point, label.kind == "other", group, -(label.height or 0), label.tag, axis, label.name
+
+
+def _released(tables: Sequence[WeatherRows], runs: WeatherRuns) -> WeatherRuns | None:
+    """Return the one wind that the tables' rows give, if they give one and it is not the primary wind of `runs`."""
+    if not all(table.released for table in tables):
+        return None
+    sheet, places = distinct_rows(tables)
+    rows, values = np.concatenate(places), {}
+    for name in (name for name in PRIMARY if any(name in table.released for table in tables)):
+        given = np.concatenate([table.released.get(name, table.times * np.nan) for table in tables])
+        values[name] = np.full(len(sheet.times), np.nan)
+        values[name][rows] = given
+        if not np.array_equal(values[name][rows], given, equal_nan=True):
+            return None
+    named = all(table.names_issue_time for table in tables)
+    if not named and len(pd.unique(sheet.times)) < len(sheet.times):
+        return None
+    order = slice(None) if named else np.argsort(sheet.times)
+    own = WeatherRuns(sheet.issued if named else None, sheet.times[order], {k: v[order] for k, v in values.items()})
+    return None if own.released_fingerprint == runs.released_fingerprint else own

@@ -1,0 +1,125 @@
+"""Fields: the columns of a weather table as numbers, with winds in m/s and temperatures in degrees Celsius."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from wsf.data import words
+from wsf.data.columns import measures
+from wsf.data.columns.measures import TOP_SPEED, Measure
+from wsf.data.columns.table import Column, Table
+from wsf.data.columns.units import METRES_PER_SECOND, Unit, parse_speed_unit, temperature_unit_in
+from wsf.data.notes import Notes, plural, quote
+from wsf.data.records import Records
+from wsf.data.series import DIRECTION, SPEED, TEMPERATURE
+from wsf.data.weather.labels import EAST, NORTH, Label
+from wsf.data.weather.units import unit_of
+from wsf.distribution import Floats
+from wsf.errors import WsfError
+
+_FILL_VALUE = 1e19  # NetCDF and GRIB tools write 9.97e36 and 9.999e20 for a missing value
+_COMPONENT_MARKERS = (99, 99.9, 99.99, 999, 999.9, 9999)
+
+
+@dataclass(frozen=True)
+class Field:
+    """One variable's values, their unit if it is known, whether the table `stated` it, and the column's name."""
+
+    values: Floats
+    unit: str | None
+    stated: bool
+    column: str
+
+
+def components(speed: Floats, direction: Floats) -> tuple[Floats, Floats]:
+    """Return the eastward and northward parts of a wind that comes from `direction`, in degrees."""
+    angle = np.deg2rad(direction)
+    return -speed * np.sin(angle), -speed * np.cos(angle)
+
+
+def read_fields(
+    table: Table,
+    cells: pd.DataFrame,
+    labels: dict[Column, Label],
+    records: Records,
+    chosen: dict[str, Column],
+    notes: Notes,
+) -> dict[Label, Field]:
+    """Return the labelled columns. Those that are `chosen` have been read already, into `records`."""
+    choices = records.choices
+    # A gust or a spread that states no unit is in that of the speed beside it.
+    usual = parse_speed_unit(choices.unit) if choices.unit_stated else None
+    read = {column: quantity for quantity, column in chosen.items()}
+    fields: dict[Label, Field] = {}
+    for column in sorted(labels, key=lambda column: (column not in read, column.key)):
+        label, measure = labels[column], Measure(column, cells[column.position])
+        if read.get(column) == SPEED:
+            field: Field | None = Field(records.values[SPEED], "m/s", choices.unit_stated, column.label)
+        elif label.kind != "other":
+            field = _wind(measure, label, measures.stated_speed_unit(table, column) or usual, not chosen, notes)
+        else:
+            field = _other(measure, label, records.values[read[column]] if column in read else None, usual, notes)
+        if label.quantity == DIRECTION and "to" in label.tag.split("_") and field:
+            field = replace(field, values=(field.values + 180) % 360)
+        if label in fields:  # two columns that say the same, such as a speed in two units
+            label = replace(label, tag="_".join(filter(None, (label.tag, words.key(column.label)))))
+        if field:
+            fields[label] = field
+    return fields
+
+
+def released_values(records: Records, fields: dict[Label, Field], has_speed: bool) -> dict[str, Floats]:
+    """Return the one wind and temperature that models saved by wsf before it read other variables were given."""
+    found = records.values
+    values = {SPEED: found[SPEED]}
+    if not has_speed:
+        plain = [label for label in fields if label.kind == "east" and label.of(NORTH) in fields]
+        plain = [label for label in plain if label == Label(EAST, "east", label.height)]
+        if not plain:
+            return {}
+        highest = max(plain, key=lambda label: label.height or 0)
+        east, north = fields[highest].values, fields[highest.of(NORTH)].values
+        values = {SPEED: np.hypot(east, north), EAST: east, NORTH: north}
+    elif DIRECTION in found:
+        values[EAST], values[NORTH] = components(found[SPEED], found[DIRECTION])
+    return values | ({TEMPERATURE: found[TEMPERATURE]} if TEMPERATURE in found else {})
+
+
+def _wind(measure: Measure, label: Label, unit: Unit | None, needed: bool, notes: Notes) -> Field | None:
+    """Read a speed, a spread or a signed component. One that makes no sense is left out, unless it is `needed`."""
+    name, taken = quote(measure.column.label), unit or METRES_PER_SECOND
+    written = measure.numbers().values
+    values = written * taken.factor
+    size = np.abs(values)
+    signed = label.kind in ("east", "north")
+    missing = ((size > 40) & np.isin(np.abs(written), _COMPONENT_MARKERS)) | (np.abs(written) >= 999)
+    missing |= (written <= -9) & (not signed)
+    # Above the boundary layer, a jet stream is faster than any wind at a mast.
+    top = 2 * TOP_SPEED if "hpa" in label.tag else TOP_SPEED
+    impossible = ((size > top) | ((values < 0) & (not signed))) & ~missing
+    values[missing | impossible] = np.nan
+    if count := int(impossible.sum()):
+        fault = f"{plural(count, 'impossible speed')} in {name}, {measure.place(impossible)}"
+        if count <= max(3, np.isfinite(values).sum() / 3):
+            notes.count("impossible", count, f"Blanked {fault}.")
+        elif needed and label.is_wind:
+            raise WsfError(f"Read as {taken.name}, there are {fault}. Put its unit in its name, as in 'u100 (km/h)'.")
+        else:
+            notes.warn(f"Left out a column of the weather: read as {taken.name}, there are {fault}.")
+            return None
+    return Field(values, "m/s", unit is not None, measure.column.label)
+
+
+def _other(measure: Measure, label: Label, read: Floats | None, speed_unit: Unit | None, notes: Notes) -> Field | None:
+    column = measure.column
+    about = f"{column.name} ({column.about})"
+    if label.quantity == DIRECTION:
+        return Field(measures.directions(measure, about) if read is None else read, "°", True, column.label)
+    if label.quantity == TEMPERATURE:
+        read = measures.temperatures(measure, about, speed_unit or METRES_PER_SECOND, notes) if read is None else read
+        return None if read is None else Field(read, "°C", temperature_unit_in(about) is not None, column.label)
+    values = measure.numbers().values
+    values[np.isin(values, (-999, -9999)) | (np.abs(values) > _FILL_VALUE)] = np.nan
+    unit = unit_of(column)
+    return Field(values, unit, unit is not None, column.label)

@@ -1,0 +1,47 @@
+"""Measurements at the times that weather forecasts are for."""
+
+import numpy as np
+
+from wsf.data.series import SPEED, Series, nanoseconds
+from wsf.data.weather_runs import Nanoseconds
+from wsf.distribution import Floats
+
+_FEWEST_PAIRS = 24
+_LIGHTEST_MEAN = 1.0  # m/s; the ratio to a calm or a frozen sensor says nothing
+
+
+def measures_power(series: Series) -> bool:
+    """Whether the series' target is a power."""
+    return bool(getattr(getattr(series, "quantity", None), "name", "speed") == "power")
+
+
+def measured_speed(series: Series) -> Floats | None:
+    """Return the series' wind speeds, which beside a power are a covariate, if they are there at all."""
+    return series.covariates.get(SPEED) if measures_power(series) else series.target
+
+
+def at_times(series: Series, values: Floats, times: Nanoseconds) -> Floats:
+    """Return the series' `values` in the rows nearest to `times`, and NaN outside it."""
+    if not len(series):
+        return np.full(len(times), np.nan)
+    step = series.step.value
+    rows = (times - nanoseconds(series.times[:1])[0] + step // 2) // step
+    return np.where((rows >= 0) & (rows < len(values)), values[rows.clip(0, len(values) - 1)], np.nan)
+
+
+def speed_ratio(series: Series, times: Nanoseconds, speeds: Floats) -> tuple[float, float] | None:
+    """Return the mean of the forecast `speeds` over that of the measured ones, and the days that they share."""
+    measured = measured_speed(series)
+    if measured is None:
+        return None
+    measured = at_times(series, measured, times)
+    both = np.isfinite(measured + speeds)
+    if both.sum() < _FEWEST_PAIRS or measured[both].mean() < _LIGHTEST_MEAN:
+        return None
+    return float(speeds[both].mean() / measured[both].mean()), days_in(times[both])
+
+
+def days_in(times: Nanoseconds) -> float:
+    """Return how many days' worth of weather `times` sample."""
+    day = 86_400 * 10**9
+    return float(min(np.ptp(times) / day, len(np.unique(times // day)))) if len(times) else 0.0

@@ -1,0 +1,166 @@
+"""Sheets: one site's and one model's rows from every table, with members, levels and points moved into the labels."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wsf.data import limits
+from wsf.data.notes import Notes, quote
+from wsf.data.weather.fields import Field
+from wsf.data.weather.labels import Label
+from wsf.data.weather.rows import WeatherRows
+from wsf.data.weather.units import convert
+from wsf.data.weather_runs import Nanoseconds
+from wsf.distribution import Floats
+from wsf.errors import WsfError
+
+Places = NDArray[np.intp]
+
+
+class RepeatedForecast(WsfError):
+    """Rows with the same keys hold different winds. `share` is the part of the rows that do."""
+
+    share = 0.0
+
+
+@dataclass
+class Sheet:
+    """Fields with one value for each issue time and valid time, sorted by both."""
+
+    issued: Nanoseconds | None
+    times: Nanoseconds
+    fields: dict[Label, Field]
+
+
+def distinct_rows(tables: Sequence[WeatherRows]) -> tuple[Sheet, list[Places]]:
+    """Return an empty sheet of the tables' issue and valid times, and the place in it of each table's rows."""
+    codes, times = pd.factorize(np.concatenate([table.times for table in tables]), sort=True)
+    issued = None
+    if tables[0].issued is not None:
+        runs, issues = pd.factorize(np.concatenate([t.issued for t in tables if t.issued is not None]), sort=True)
+        codes, pairs = pd.factorize(runs.astype(np.int64) * len(times) + codes, sort=True)
+        issued, times = issues[pairs // len(times)], times[pairs % len(times)]
+    return Sheet(issued, times, {}), np.split(codes, np.cumsum([len(table.times) for table in tables])[:-1])
+
+
+def pivot(tables: Sequence[WeatherRows], notes: Notes) -> Sheet:
+    """Put the tables' rows into one sheet."""
+    sheet, places = distinct_rows(tables)
+    active = [name for name in ("member", "level", "point") if _tells_apart(name, tables, places)]
+    for table, rows in zip(tables, places, strict=True):
+        keys = {name: table.keys[name] for name in active if name in table.keys}
+        codes, cases = _cases(keys, len(rows))
+        if len(cases) * len(sheet.times) * len(table.fields) > max(
+            limits.CELLS // 10, 20 * len(rows) * len(table.fields)
+        ):
+            raise WsfError(
+                f"The weather table has {len(cases):,} combinations of {' and '.join(keys)}, and few of them at each "
+                "time. Keep the same ones throughout."
+            )
+        only = table.keys["level"].unique() if "level" in table.keys and "level" not in keys else []
+        for label, field in table.fields.items():
+            if len(only) == 1 and label.is_wind:
+                label = _at_level(label, only[0])
+            grid = np.full((len(cases), len(sheet.times)), np.nan)
+            known = np.isfinite(field.values)
+            at, values = (codes[known], rows[known]), field.values[known]
+            grid[at] = values
+            if (clash := _differ(grid[at], values)).any():
+                _refuse_or_warn(label, field, sheet, at[1][clash], notes)
+                grid[at[0][clash], at[1][clash]] = np.nan
+            by_level = "level" in keys and (label.is_wind or not _same_at_every_level(grid, cases))
+            for case, own in zip(cases, grid, strict=True):
+                if not by_level or np.isfinite(own).any():
+                    _add(sheet, _in_case(label, case, by_level), replace(field, values=own), notes)
+    return sheet
+
+
+def _tells_apart(name: str, tables: Sequence[WeatherRows], places: list[Places]) -> bool:
+    """Whether a key takes several values at one time. A grid point that moved with a new model version does not."""
+    having = [(table.keys[name], rows) for table, rows in zip(tables, places, strict=True) if name in table.keys]
+    if not having:
+        return False
+    names = pd.Index(sorted({each for key, _ in having for each in key.categories}))
+    codes = np.concatenate([names.get_indexer(key.categories)[key.codes] for key, _ in having])
+    rows = np.concatenate([rows for _, rows in having])
+    last = np.zeros(rows.max() + 1, dtype=codes.dtype)
+    last[rows] = codes
+    return bool((last[rows] != codes).any())
+
+
+def _cases(keys: dict[str, pd.Categorical], length: int) -> tuple[Places, list[dict[str, str]]]:
+    """Return each row's combination of the keys, and the combinations."""
+    codes = np.zeros(length, dtype=np.intp)
+    for key in keys.values():
+        codes = pd.factorize(codes * len(key.categories) + key.codes, sort=True)[0]
+    example = np.zeros(codes.max() + 1, dtype=np.intp)
+    example[codes] = np.arange(length)
+    names = {name: list(key[example]) for name, key in keys.items()}
+    return codes, [{name: names[name][i] for name in keys} for i in range(len(example))]
+
+
+def _same_at_every_level(grid: Floats, cases: list[dict[str, str]]) -> bool:
+    """Whether a variable has no levels of its own, and was repeated for those of the wind."""
+    seen: dict[tuple[str | None, str | None], Floats] = {}
+    return all(
+        np.array_equal(seen.setdefault((case.get("member"), case.get("point")), own), own, equal_nan=True)
+        for case, own in zip(cases, grid, strict=True)
+    )
+
+
+def _in_case(label: Label, case: dict[str, str], by_level: bool) -> Label:
+    if not case:
+        return label
+    label = replace(
+        label, member=int(case["member"]) if "member" in case else label.member, point=case.get("point", "")
+    )
+    return _at_level(label, case["level"]) if by_level else label
+
+
+def _at_level(label: Label, level: str) -> Label:
+    if label.height is not None or "hpa" in label.tag:
+        return label
+    if re.fullmatch(r"[\d.]+m", level):
+        return replace(label, height=float(level[:-1]))
+    return replace(label, tag="_".join(filter(None, (level, label.tag))))
+
+
+def _add(sheet: Sheet, label: Label, field: Field, notes: Notes) -> None:
+    earlier = sheet.fields.get(label)
+    if earlier is None:
+        sheet.fields[label] = field
+        return
+    values: Floats | None = field.values
+    if field.unit and earlier.unit:
+        values = convert(field.values, field.unit, earlier.unit)
+    if values is None:
+        raise WsfError(f"The weather tables give {quote(field.column)} in {earlier.unit} and in {field.unit}. Use one.")
+    merged = np.where(np.isnan(earlier.values), values, earlier.values)
+    if (clash := _differ(earlier.values, values)).any():
+        _refuse_or_warn(label, field, sheet, np.flatnonzero(clash), notes)
+        merged[clash] = np.nan
+    sheet.fields[label] = Field(merged, earlier.unit or field.unit, earlier.stated and field.stated, earlier.column)
+
+
+def _differ(one: Floats, other: Floats) -> NDArray[np.bool_]:
+    return np.asarray(np.abs(one - other) > 1e-6 * np.abs(one) + 1e-9)
+
+
+def _refuse_or_warn(label: Label, field: Field, sheet: Sheet, rows: Places, notes: Notes) -> None:
+    if not label.is_wind:
+        notes.warn(f"Repeated rows of the weather differ in {quote(field.column)}; those values are blanked.")
+        return
+    fix = (
+        "Name the column of issue times issue_time"
+        if sheet.issued is None
+        else "Keep one ensemble member and one place, or tell the rows apart in a column named member, model, "
+        "height, point or site"
+    )
+    time = pd.Timestamp(sheet.times[rows.min()])
+    error = RepeatedForecast(f"The weather table has several different forecasts for {time}. {fix}.")
+    error.share = len(np.unique(rows)) / len(sheet.times)
+    raise error
