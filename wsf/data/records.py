@@ -68,6 +68,11 @@ class Records:
         """The speeds or the powers, whichever were asked for."""
         return next(iter(self.values.values()))
 
+    @property
+    def speed_is_named(self) -> bool:
+        """Whether the table was read for its speed, and that column's name says what it is."""
+        return self.target_is_named and self.choices.power_column is None
+
 
 def extract(table: Table, options: ReadOptions, notes: Notes) -> Records:
     """Choose the columns of `table`, and read them."""
