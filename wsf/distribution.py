@@ -1,8 +1,8 @@
 """The distribution that a forecast's quantiles stand for.
 
 Between two stored levels the distribution function is linear. Beyond the outer ones it has exponential tails that
-continue the density at the join, and whatever falls below zero is a point mass at zero: a calm.
-`quantiles` is `(..., level)` in m/s throughout, sorted, at `LEVELS`.
+continue the density at the join. Whatever falls outside the target's bounds is a point mass on them: at zero, and for
+a power at `capacity`. `quantiles` is `(..., level)` in the target's unit throughout, sorted, at `LEVELS`.
 """
 
 from statistics import NormalDist
@@ -23,43 +23,51 @@ _TAIL = float(LEVELS[0])
 _TINY = 1e-12
 
 
-def quantile(quantiles: Floats, level: float) -> Floats:
-    """Return the speed `(...)` that is not exceeded with probability `level`, which lies strictly within 0 and 1."""
+def quantile(quantiles: Floats, level: ArrayLike, capacity: ArrayLike = np.inf) -> Floats:
+    """Return the value that is not exceeded with probability `level`, which lies strictly within 0 and 1.
+
+    `level` and `capacity` broadcast against `(...)`.
+    """
+    p = np.asarray(level, dtype=float)
+    shape = np.broadcast_shapes(p.shape, quantiles.shape[:-1])
+    k = np.broadcast_to(np.clip(np.searchsorted(LEVELS, p, side="right"), 1, len(LEVELS) - 1), shape)
+    left, right = _neighbours(quantiles, k)
+    share = (p - LEVELS[k - 1]) / (LEVELS[k] - LEVELS[k - 1])
     lower, upper = tail_scales(quantiles)
-    if level < LEVELS[0]:
-        speed = quantiles[..., 0] + lower * np.log(level / _TAIL)
-    elif level > LEVELS[-1]:
-        speed = quantiles[..., -1] - upper * np.log((1 - level) / _TAIL)
-    else:
-        k = min(int(np.searchsorted(LEVELS, level, side="right")), len(LEVELS) - 1)
-        share = (level - LEVELS[k - 1]) / (LEVELS[k] - LEVELS[k - 1])
-        speed = (1 - share) * quantiles[..., k - 1] + share * quantiles[..., k]
-    return np.asarray(np.maximum(speed, 0.0))
+    below, above = left + lower * np.log(p / _TAIL), right - upper * np.log((1 - p) / _TAIL)
+    value = np.where(p < LEVELS[0], below, np.where(p > LEVELS[-1], above, (1 - share) * left + share * right))
+    return np.asarray(np.minimum(np.maximum(value, 0.0), capacity))
 
 
-def cdf(quantiles: Floats, speed: ArrayLike) -> Floats:
-    """Return the probability of `speed` or less; `speed` broadcasts against `(...)`."""
-    return _evaluate(quantiles, speed)[0]
+def cdf(quantiles: Floats, value: ArrayLike, capacity: ArrayLike = np.inf) -> Floats:
+    """Return the probability of `value` or less. `value` and `capacity` broadcast against `(...)`."""
+    return np.where(np.greater_equal(value, capacity), 1.0, _evaluate(quantiles, value)[0])
 
 
-def pdf(quantiles: Floats, speed: ArrayLike) -> Floats:
-    """Return the density at `speed`, per m/s. Point masses, as at a calm, are not in it."""
-    return _evaluate(quantiles, speed)[1]
+def pdf(quantiles: Floats, value: ArrayLike, capacity: ArrayLike = np.inf) -> Floats:
+    """Return the density at `value`, per unit of the target. The point masses on the bounds are not in it."""
+    return np.where(np.greater_equal(value, capacity), 0.0, _evaluate(quantiles, value)[1])
 
 
 def tail_scales(quantiles: Floats) -> tuple[Floats, Floats]:
-    """Return the lower and the upper exponential tail's scale, in m/s."""
+    """Return the lower and the upper exponential tail's scale."""
     ratio = _TAIL / (LEVELS[1] - LEVELS[0])
     lower, upper = quantiles[..., 1] - quantiles[..., 0], quantiles[..., -1] - quantiles[..., -2]
     return np.maximum(lower * ratio, _TINY), np.maximum(upper * ratio, _TINY)
 
 
-def _evaluate(quantiles: Floats, speed: ArrayLike) -> tuple[Floats, Floats]:
-    x = np.asarray(speed, dtype=float)
+def _neighbours(quantiles: Floats, k: NDArray[np.intp]) -> tuple[Floats, Floats]:
+    """Return the quantiles at the places `k - 1` and `k`."""
+    quantiles = np.broadcast_to(quantiles, (*k.shape, len(LEVELS)))
+    left, right = (np.take_along_axis(quantiles, np.asarray(i)[..., None], axis=-1)[..., 0] for i in (k - 1, k))
+    return left, right
+
+
+def _evaluate(quantiles: Floats, value: ArrayLike) -> tuple[Floats, Floats]:
+    x = np.asarray(value, dtype=float)
     passed = (quantiles <= x[..., None]).sum(axis=-1)
-    quantiles = np.broadcast_to(quantiles, (*passed.shape, len(LEVELS)))
     k = np.clip(passed, 1, len(LEVELS) - 1)
-    left, right = (np.take_along_axis(quantiles, i[..., None], axis=-1)[..., 0] for i in (k - 1, k))
+    left, right = _neighbours(quantiles, k)
     slope = (LEVELS[k] - LEVELS[k - 1]) / np.maximum(right - left, _TINY)
     lower, upper = tail_scales(quantiles)
     below = _TAIL * np.exp(np.minimum(x - quantiles[..., 0], 0) / lower)

@@ -97,9 +97,11 @@ def time_block(series: Series, usable: Mask, start: float, stop: float) -> Mask:
 
 def check_trainable(series: Series, horizon: int) -> None:
     """Refuse a series from which no model could learn."""
-    target = series.target[series.measured]
+    target, quantity = series.target[series.measured], series.quantity
     if not len(target):
-        raise WsfError("Every wind speed to train on is missing. Check the speed column and the period.")
+        raise WsfError(
+            f"Every {quantity.noun} to train on is missing. Check the {quantity.name} column and the period."
+        )
     if horizon >= len(series):
         raise WsfError(
             f"The horizon of {horizon} steps is longer than the data to train on, {len(series)} rows of "
@@ -107,6 +109,6 @@ def check_trainable(series: Series, horizon: int) -> None:
         )
     if len(target) > 1 and np.ptp(target) == 0:
         raise WsfError(
-            f"The wind speed is constant at {target[0]:g} m/s, so there is nothing to learn. "
-            "Check for a stuck sensor, or choose another speed column."
+            f"The {quantity.noun} is constant at {f'{target[0]:g} {quantity.unit}'.strip()}, so there is nothing to "
+            f"learn. Check for a stuck sensor, or choose another {quantity.name} column."
         )

@@ -106,7 +106,7 @@ def test_auto_with_a_neighbour_and_weather_calibrated_on_recent_history(tmp_path
     assert capsys.readouterr().out == "a.onnx\n"
 
     both = attach_weather(split_sites(wsf.read(data)), weather)
-    south = model._model.with_covariates(both[1], both)
+    south = model._model.prepared(both[1], both)
     about, found = served("a.onnx", {"wind_speed": south.target, **south.covariates}, south.times, [798, 799])
     for forecast, at in zip(found, south.times[798:], strict=True):
         np.testing.assert_allclose(forecast, values(model.predict(data, at=at, weather=weather))[3:], atol=1e-3, rtol=0)

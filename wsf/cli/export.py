@@ -3,7 +3,6 @@
 import argparse
 from pathlib import Path
 
-from wsf.cli.forecast import check_reading, read_like_training
 from wsf.cli.options import add_weather_argument
 from wsf.cli.outputs import check_apart
 from wsf.cli.plugins import add_plugin_argument
@@ -44,13 +43,8 @@ def run(args: argparse.Namespace) -> None:
     if (options := reading_options(args)) and not args.calibrate_on:
         raise WsfError(f"--{next(iter(options)).replace('_', '-')} says how to read --calibrate-on DATA. Give both.")
     check_apart([args.out], [*(args.calibrate_on or []), args.weather])
-    model, history = load(args.run), None
-    if args.calibrate_on:
-        trained = model.reading
-        history = read_like_training(
-            args.calibrate_on, options, model.settings.get("data", {}), trained.get("speed_column")
-        )
-        check_reading(history.attrs.get("reading", {}), trained)
+    model = load(args.run)
+    history = model.read(args.calibrate_on, **options) if args.calibrate_on else None
     if as_onnx:
         model.export_onnx(args.out, site=args.site, calibrate_on=history, weather=args.weather)
     else:

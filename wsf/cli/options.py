@@ -22,6 +22,8 @@ def add_model_arguments(parser: argparse.ArgumentParser, model_help: str) -> Non
     parser.add_argument("--seed", type=int, help="the seed of all randomness (default: 0)")
     parser.add_argument("--device", choices=("auto", "cpu", "cuda"), help="where to train (default: auto)")
     parser.add_argument("--devices", metavar="N", type=int, help="train each network on this many GPUs (default: 1)")
+    parser.add_argument("--capacity", metavar="N", type=float, help="each site's highest power (default: estimated)")
+    parser.add_argument("--total", action="store_true", default=None, help="forecast the sum of all sites' power too")
     parser.add_argument("--config", metavar="FILE", help="a YAML file of settings; options given here win")
     add_weather_argument(parser)
     add_plugin_argument(parser)
@@ -44,9 +46,8 @@ def given_settings(args: argparse.Namespace, *earlier: Mapping[str, Any]) -> dic
     """Return nested settings: `earlier` ones, then the config file's, then the command line's."""
     from wsf.forecaster.config import merge, read_config
 
-    flags = {
-        name: value for name in ("model", "horizon", "seed", "device") if (value := getattr(args, name)) is not None
-    }
+    names = ("model", "horizon", "seed", "device", "target", "capacity", "total")
+    flags = {name: value for name in names if (value := getattr(args, name)) is not None}
     data = reading_options(args)
     if args.data:
         # Whole paths let the saved config repeat the run from any folder.

@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
         raise WsfError("--resume needs --out, to say which run to continue.")
     saved = args.out / run_folder.CONFIG if args.resume else None
     model = Forecaster(settings=given_settings(args, read_config(saved) if saved and saved.is_file() else {}))
-    data = read_data(source := model.settings.get("data", {}))
+    data = read_data(source := model.settings.get("data", {}) | {"target": model.settings.get("target")})
     out = args.out or run_folder.unused_folder(model.settings["model"])
     model.fit(
         data,
@@ -42,8 +42,11 @@ def run(args: argparse.Namespace) -> int:
         ray_address=args.ray_address,
     )
 
-    print(f"Scores on the held-out rows, averaged over leads 1 to {model.horizon}")
-    scores = model.validation
+    scores, unit = model.validation, ""
+    if model.capacity:
+        amounts = [name for name in scores.columns if name.endswith(("rmse", "crps"))]
+        scores[amounts], unit = scores[amounts].div(pd.Series(model.capacity), axis=0), ", as a share of capacity"
+    print(f"Scores on the held-out rows, averaged over leads 1 to {model.horizon}{unit}")
     if model.settings.get("sites", {}).get("shared") and len(scores) > 1:  # one fit, scored on the sites together
         scores = scores[:1].set_axis([f"all {len(scores)}"])
     _print_scores(scores, model.label)

@@ -79,8 +79,13 @@ def flagged_so_far(speed: NDArray[np.float64], step: pd.Timedelta) -> NDArray[np
 
     That is every spike, and a stuck run from the row at which it has lasted long enough to count as one.
     """
+    return spikes(speed) | stuck_so_far(speed, step)
+
+
+def stuck_so_far(speed: NDArray[np.float64], step: pd.Timedelta) -> NDArray[np.bool_]:
+    """Mark a stuck sensor's speeds, from the row at which the value has been held for long enough to tell."""
     held, needed = _holding(speed, step)
-    return _spikes(speed) | (held >= needed)
+    return held >= needed
 
 
 def _assess_site(site: str | None, rows: pd.DataFrame) -> SiteQuality:
@@ -101,7 +106,7 @@ def _assess_site(site: str | None, rows: pd.DataFrame) -> SiteQuality:
         sums = np.add.reduceat(np.where(marked, target, 0), starts)
         return stretches(starts, stops, sums / (stops - starts))
 
-    spikes = np.flatnonzero(_spikes(speed))
+    leaps = np.flatnonzero(spikes(speed))
     _, stuck_stops = _stretches(held >= needed)
     stopped, curtailed = map(of_target, find_stops(speed, target, step)) if is_power else ((), ())
     return SiteQuality(
@@ -115,7 +120,7 @@ def _assess_site(site: str | None, rows: pd.DataFrame) -> SiteQuality:
         maximum=float(measured.max()) if len(measured) else np.nan,
         calms=int((measured == 0 if is_power else measured < CALM).sum()),
         gaps=of_target(np.isnan(target)),
-        spikes=stretches(spikes, spikes + 1, speed[spikes]),
+        spikes=stretches(leaps, leaps + 1),
         stuck=stretches(stuck_stops - held[stuck_stops - 1], stuck_stops, speed[stuck_stops - 1]),
         stops=stopped,
         curtailments=curtailed,
@@ -150,7 +155,7 @@ def _holding(speed: NDArray[np.float64], step: pd.Timedelta) -> tuple[NDArray[np
     return held, needed
 
 
-def _spikes(speed: NDArray[np.float64]) -> NDArray[np.bool_]:
+def spikes(speed: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Mark leaps from the median of the three values before, far beyond the recent changes. Looks back only."""
     known = ~np.isnan(speed)
     series = pd.Series(speed)

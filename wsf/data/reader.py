@@ -134,6 +134,11 @@ def _account(choices: Choices, options: ReadOptions, notes: Notes, earlier: dict
         account |= speed
     if not earlier.get("power_column") or choices.power_column not in (None, "power"):
         account |= power
+    given = {name: value for name, value in vars(options).items() if value != getattr(ReadOptions, name)}
+    # Other options would speak of the clean table, and not of the file.
+    account["options"] = (
+        (earlier.get("options", {}) | ({"step": options.step} if options.step else {})) if earlier else given
+    )
     return account | {"drop_flagged": options.drop_flagged or bool(earlier.get("drop_flagged"))}
 
 

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
@@ -18,7 +19,7 @@ Rows = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 UNNAMED_SITE = "default"
-SPEED, DIRECTION, TEMPERATURE = "wind_speed", "wind_direction", "temperature"
+SPEED, DIRECTION, TEMPERATURE, POWER = "wind_speed", "wind_direction", "temperature", "power"
 # How the names start of the covariates that come from other sites and from weather forecasts.
 NEIGHBOUR, WEATHER = "neighbour/", "weather/"
 
@@ -36,6 +37,9 @@ class Series:
         covariates: The table's other columns.
         weather: A weather model's runs for the site.
         quantity: What the target is, with its unit and bounds.
+        neighbour_weather: The runs of the other sites whose weather it reads.
+        drop_stops: Whether a power's stops and curtailment are kept out of training.
+        joined: For sites laid end to end by `join`, each one's first row and its own series.
     """
 
     site: str
@@ -45,6 +49,9 @@ class Series:
     covariates: Mapping[str, Floats] = field(default_factory=dict)
     weather: WeatherRuns | None = None
     quantity: Quantity = WIND_SPEED
+    neighbour_weather: Mapping[str, WeatherRuns] = field(default_factory=dict)
+    drop_stops: bool = False
+    joined: Sequence[tuple[int, "Series"]] = ()
 
     def __len__(self) -> int:
         return len(self.target)
@@ -53,6 +60,11 @@ class Series:
     def measured(self) -> Rows:
         """The rows that hold a target value: the only ones that can be origins or targets."""
         return np.flatnonzero(np.isfinite(self.target))
+
+    @property
+    def by_site(self) -> Sequence[tuple[int, "Series"]]:
+        """Each site's first row and its own series, whether or not several were joined."""
+        return self.joined or [(0, self)]
 
     def rows(self, start: int | None, stop: int | None) -> Self:
         """Return the rows from `start` up to but not including `stop`."""
@@ -66,6 +78,20 @@ class Series:
         """Return the rows stamped before `time`."""
         return self.rows(0, int(self.times.searchsorted(time)))
 
+    def ending_at(self, time: pd.Timestamp, rows: int) -> Self:
+        """Return the last `rows` rows up to the grid time at or before `time`, with gaps after the series' end."""
+        stop = (time - self.times[0]) // self.step + 1
+        start = max(stop - rows, 0)
+        if stop <= len(self):
+            return self.rows(start, stop)
+
+        def extended(values: Floats) -> Floats:
+            return np.pad(values[start:], (0, stop - max(start, len(self))), constant_values=np.nan)
+
+        times = pd.date_range(self.times[0] + start * self.step, periods=stop - start, freq=self.step)
+        covariates = {name: extended(values) for name, values in self.covariates.items()}
+        return replace(self, times=times, target=extended(self.target), covariates=covariates)
+
     def hiding(self, hidden: Mask) -> Self:
         """Return the series with the rows marked in `hidden` turned into gaps."""
         covariates = {name: np.where(hidden, np.nan, values) for name, values in self.covariates.items()}
@@ -74,31 +100,37 @@ class Series:
     def checksum(self, rows: slice) -> int:
         """Return a quick hash of some rows' times and values, to compare within one process."""
         columns = (nanoseconds(self.times), self.target, *self.covariates.values())
-        return hash((*self.covariates, *(values[rows].tobytes() for values in columns)))
+        weather = [runs.fingerprint for runs in (self.weather, *self.neighbour_weather.values()) if runs]
+        return hash((*self.covariates, *weather, *(values[rows].tobytes() for values in columns)))
 
-    def fingerprint(self) -> str:
-        """Return a digest that changes whenever a time or a value does."""
+    def fingerprint(self, as_released: bool = False) -> str:
+        """Return a digest that changes whenever a time or a value does.
+
+        `as_released` covers only the weather's main variables, as older run folders do.
+        """
         digest = hashlib.sha256(repr((self.site, self.step.value, sorted(self.covariates))).encode())
-        digest.update(nanoseconds(self.times).tobytes() + (self.weather.fingerprint.encode() if self.weather else b""))
+        weather = self.weather and (self.weather.released_fingerprint if as_released else self.weather.fingerprint)
+        digest.update(nanoseconds(self.times).tobytes() + (weather or "").encode() + b"no stops" * self.drop_stops)
         for values in (self.target, *(self.covariates[name] for name in sorted(self.covariates))):
             digest.update(np.where(np.isnan(values), -np.inf, values).tobytes())
         return digest.hexdigest()
 
 
-def split_sites(frame: pd.DataFrame) -> list[Series]:
-    """Turn a table from `wsf.read` into one series per site."""
+def split_sites(frame: pd.DataFrame, quantity: Quantity = WIND_SPEED) -> list[Series]:
+    """Turn a table from `wsf.read` into one series per site, whose target is that `quantity`."""
     groups = list(frame.groupby("site", sort=False, observed=True)) if "site" in frame else [(UNNAMED_SITE, frame)]
     steps = [rows["time"].iloc[1] - rows["time"].iloc[0] for _, rows in groups if len(rows) > 1]
     if not steps:
         raise WsfError("The data is too short: it takes two rows to tell its step. Give a longer series.")
-    others = [name for name in frame.columns if name not in ("time", "site", "wind_speed")]
+    others = [name for name in frame.columns if name not in ("time", "site", quantity.column)]
     return [
         Series(
             str(site),
             pd.DatetimeIndex(rows["time"]),
             steps[0],
-            rows["wind_speed"].to_numpy(float),
+            rows[quantity.column].to_numpy(float),
             {name: rows[name].to_numpy(float) for name in others},
+            quantity=quantity,
         )
         for site, rows in groups
     ]
@@ -115,14 +147,22 @@ def join(sites: Sequence[Series], gap: int) -> Series:
     names = dict.fromkeys(name for site in sites for name in site.covariates)
     covariates = {name: joined(site.covariates.get(name, site.target * np.nan) for site in sites) for name in names}
     stamps = pd.DatetimeIndex(times[0].append(times[1:])[:-gap])
-    return Series(
-        "all sites", stamps, step, joined(site.target for site in sites), covariates, quantity=sites[0].quantity
-    )
+    target, starts = joined(site.target for site in sites), accumulate((len(site) + gap for site in sites), initial=0)
+    members = list(zip(starts, sites, strict=False))
+    return Series("all sites", stamps, step, target, covariates, quantity=sites[0].quantity, joined=members)
 
 
 def nanoseconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:
     """Return nanoseconds since 1970, in UTC where the times have a zone, whatever resolution pandas keeps them in."""
     return np.asarray(times.to_numpy(f"datetime64[{times.unit}]").view(np.int64) * _NANOSECONDS[times.unit])
+
+
+def values_at(series: Series, values: Floats, times: pd.DatetimeIndex) -> Floats:
+    """Return the latest row of one of the series' columns at each of `times`, whose grid may be out of phase."""
+    if not len(series):
+        return np.full(len(times), np.nan)
+    rows = (nanoseconds(times) - series.times[0].value) // series.step.value
+    return np.where((rows >= 0) & (rows < len(series)), values[rows.clip(0, len(series) - 1)], np.nan)
 
 
 def fill_from_past(values: Floats, fallback: float | Floats) -> Floats:

@@ -64,6 +64,8 @@ class WeatherRuns:
     values: Mapping[str, Floats]
     variables: Mapping[str, Variable] = field(default_factory=dict)
     released: "WeatherRuns | None" = None
+    delay: int = 0
+    """How long after its issue time a run becomes known, in nanoseconds."""
 
     def __post_init__(self) -> None:
         described = {name: self.variables.get(name) or _PRIMARY_VARIABLES.get(name, Variable()) for name in self.values}

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wsf.data import read
 from wsf.data.writing import write_table
 from wsf.errors import WsfError
 from wsf.evaluation.backtesting import Backtest, Place, call_settings, run_backtest
@@ -18,6 +17,7 @@ from wsf.evaluation.scorecard import SCORES
 from wsf.files import replacing
 from wsf.forecaster.config import flatten, has_setting, merge, resolve
 from wsf.forecaster.names import parse_name
+from wsf.forecaster.reading import read_target
 from wsf.text import cells_text, paragraph
 
 if TYPE_CHECKING:
@@ -110,7 +110,8 @@ def audit(
         split_config: How the data is divided, as for `wsf.backtest`.
     """
     named = {"model": model, "horizon": horizon, "seed": seed, "device": device}
-    return run_audit(read(data), audit_plan(*call_settings(config, settings, named, split_config)), out, overwrite)
+    plan = audit_plan(*call_settings(config, settings, named, split_config))
+    return run_audit(read_target(data, plan.reference.config), plan, out, overwrite)
 
 
 def audit_plan(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> Plan:

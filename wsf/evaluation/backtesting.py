@@ -10,9 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from wsf.data import read
 from wsf.data.formats.sources import Source
-from wsf.data.series import split_sites
 from wsf.data.weather.attaching import attach_weather
 from wsf.data.writing import write_table
 from wsf.errors import WsfError
@@ -23,6 +21,8 @@ from wsf.evaluation.runner import Runner
 from wsf.evaluation.verdict import details, ranking_text, setting, verdict
 from wsf.fleet.pool import open_pool
 from wsf.forecaster.config import merge, read_config
+from wsf.forecaster.reading import read_target
+from wsf.forecaster.targets import target_sites
 from wsf.hooks import Callbacks, Hooks, Loggers
 from wsf.text import cells_text, paragraph
 
@@ -131,6 +131,10 @@ def backtest(
     overwrite: bool = False,
     workers: int | None = None,
     ray_address: str | None = None,
+    target: str | None = None,
+    capacity: float | Mapping[str, float] | None = None,
+    total: bool | None = None,
+    power_column: str | None = None,
     callbacks: Callbacks = None,
     logger: Loggers = None,
     **split_config: Any,
@@ -150,16 +154,24 @@ def backtest(
         overwrite: Replace what `out` holds. Otherwise its finished jobs are kept, and another backtest is refused.
         workers: Spread the sites, models and seeds over this many processes. Needs the `ray` extra.
         ray_address: Spread them over this Ray cluster.
+        target: What to forecast: "speed" (the default), or the metered "power".
+        capacity: The highest power of each site, in the power's unit, or a mapping from sites to theirs. The default
+            is an estimate from the rows before the test.
+        total: Forecast the sum of all sites' power too, as one more site, "total".
+        power_column: The data's column of power, if that is not clear. It implies `target="power"`.
         callbacks: Lightning callbacks for the training of each network. They can monitor "val_loss".
         logger: A Lightning logger, or several, besides the run folders' TensorBoard. Names start with the model's.
         split_config: How the data is divided: `test_from` or `test_last` (by default the last quarter), `train_last`,
             `use_last`, `refit_every`, `split`, `thin`, `repeats`, and the `scores` to show.
     """
     listed = None if models is None else listed_models(models)
-    named = {"models": listed, "horizon": horizon, "seed": seed, "device": device}
+    named: dict[str, Any] = {"models": listed, "horizon": horizon, "seed": seed, "device": device}
+    named |= {"target": target, "capacity": capacity, "total": total, "data.power_column": power_column}
     plan = make_plan(*call_settings(config, settings, named, split_config))
     hooks = Hooks.given(callbacks, logger, on_workers=workers is not None or ray_address is not None)
-    return run_backtest(read(data), plan, out, overwrite, weather, workers, ray_address, hooks)
+    return run_backtest(
+        read_target(data, plan.reference.config), plan, out, overwrite, weather, workers, ray_address, hooks
+    )
 
 
 def call_settings(
@@ -184,14 +196,19 @@ def run_backtest(
 ) -> Backtest:
     """Carry out `plan` on a table from `wsf.read`."""
     folder = None if out is None else BacktestFolder(Path(out))
-    sites, weather = split_sites(frame), plan.data.get("weather") if weather is None else weather
+    sites, weather = (
+        target_sites(frame, plan.reference.config),
+        plan.data.get("weather") if weather is None else weather,
+    )
     if weather is not None:
-        if not any(entry.config.covariates for entry in plan.entries):
-            raise WsfError("These models read the speed alone, not weather forecasts. Add auto to them.")
+        if not any(entry.config.weather_delay is not None for entry in plan.entries):
+            raise WsfError(
+                f"These models read the {plan.reference.config.target} alone, not weather forecasts. Add auto to them."
+            )
         sites = attach_weather(sites, weather)
     with open_pool(workers, ray_address) as pool:
-        runner = Runner(sites, plan, folder, pool, hooks)
-        comparison = runner.run(overwrite)
+        runner = Runner(sites, plan, folder, pool, hooks, overwrite)
+        comparison = runner.run()
     result = Backtest(runner, comparison)
     if folder:
         for name in TABLES:

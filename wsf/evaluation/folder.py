@@ -13,14 +13,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import yaml
 
+from wsf.data.series import Series
 from wsf.data.writing import safe_name
 from wsf.errors import WsfError
 from wsf.evaluation.outcome import Outcome
-from wsf.evaluation.plan import Plan
+from wsf.evaluation.plan import Entry, Plan
 from wsf.evaluation.recorder import Sink
 from wsf.evaluation.splits import TrainTestSplit
 from wsf.files import replacing
-from wsf.forecaster.config import flatten
+from wsf.forecaster import run_folder
+from wsf.forecaster.config import Config, flatten
+from wsf.forecaster.upgrading import as_stored, continuing
 from wsf.version import VERSION
 
 CONFIG, FORECASTS, REPORT, MODELS = "config.yaml", "forecasts.parquet", "report.html", "models"
@@ -55,16 +58,22 @@ class BacktestFolder:
         self._manifest = path / _KEPT / "manifest.json"
         self._groups: dict[str, list[int]] = {}
 
-    def open(self, plan: Plan, data: str, splits: Sequence[TrainTestSplit], horizon: int, overwrite: bool) -> None:
-        """Make the folder ready for `plan` on the data with that fingerprint, or refuse before changing anything."""
+    def open(
+        self, plan: Plan, sites: Sequence[Series], splits: Sequence[TrainTestSplit], horizon: int, overwrite: bool
+    ) -> None:
+        """Make the folder ready for `plan` on `sites`, or refuse before changing anything."""
+        before = self._read_manifest(overwrite)
+        data = before.get("other data", "")
+        capacities = {series.site: series.quantity.upper for series in sites if series.quantity.bounded}
         identity = {
-            "other data": data,
+            "another target or capacity": capacities or None,
+            "other data": data if run_folder.is_same_data(data, sites) else run_folder.data_fingerprint(sites),
             "another horizon": horizon,
             "another test period or split": _digest(splits),
             "another version of wsf": VERSION,
         }
         wanted = {label: flatten(entry.to_dict()) for entry in plan.entries for label in entry.labels}
-        before = self._read_manifest(overwrite)
+        before["models"] = {label: flatten(as_stored(own)) for label, own in before["models"].items()}
         finished = {label: own for label, own in before["models"].items() if not overwrite and self._has_results(label)}
         same_study = all(before.get(what) == value for what, value in identity.items())
         if finished and not same_study:
@@ -92,6 +101,14 @@ class BacktestFolder:
         with replacing(self.path / CONFIG) as path:
             path.write_text(yaml.safe_dump(plan.to_dict(), sort_keys=False, allow_unicode=True), encoding="utf-8")
         self._groups = self._gathered()
+
+    def resumed(self, entry: Entry) -> Config:
+        """Return a model's config for going on with what an earlier run has left of it here."""
+        try:
+            stored = json.loads(self._manifest.read_text(encoding="utf-8"))["models"][entry.label]
+        except (OSError, ValueError, KeyError):
+            return entry.config
+        return continuing(entry.config, stored)
 
     def run(self, label: str) -> Path:
         """Return the model's run folder."""

@@ -12,7 +12,7 @@ from wsf.data.times.parsing import format_duration
 from wsf.errors import WsfError, suggestion
 from wsf.evaluation.scorecard import SCORES
 from wsf.evaluation.splits import SplitConfig
-from wsf.forecaster.config import Config, flatten, has_setting, merge, resolve, setting_names
+from wsf.forecaster.config import TARGET_KEYS, Config, flatten, has_setting, merge, resolve, setting_names
 from wsf.forecaster.names import DEFAULT_MODEL, parse_name
 from wsf.settings import validated
 
@@ -20,6 +20,8 @@ REFERENCE = "persistence"
 
 # The `backtest` settings that a model may set for itself, since they leave the origins as they are.
 PER_MODEL_SPLIT = ("repeats", "refit_every", "train_last")
+
+SHARED = ("horizon", "device", "data", *TARGET_KEYS)
 
 Models = str | Sequence[str | Mapping[str, Any]] | Mapping[str, str | Mapping[str, Any]]
 
@@ -46,9 +48,7 @@ class Entry:
 
     def to_dict(self) -> dict[str, Any]:
         """Return all that determines this model's results, given the data, the horizon and the split."""
-        own = {
-            name: value for name, value in self.config.to_dict().items() if name not in ("horizon", "device", "data")
-        }
+        own = {name: value for name, value in self.config.to_dict().items() if name not in SHARED}
         return {
             "label": self.label,
             "model": self.config.model,
@@ -72,15 +72,11 @@ class Plan:
     @property
     def data(self) -> Mapping[str, Any]:
         """The files and the reading options, where they are known."""
-        return self.reference.config.data
+        return self.reference.config.reading
 
     def to_dict(self) -> dict[str, Any]:
         """Return a complete config, which `make_plan` turns back into this plan."""
-        shared = {
-            name: value
-            for name, value in self.reference.config.to_dict().items()
-            if name in ("horizon", "device", "data")
-        }
+        shared = {name: value for name, value in self.reference.config.to_dict().items() if name in SHARED}
         return {
             **shared,
             "backtest": self.split_config.model_dump(mode="json"),
@@ -158,7 +154,7 @@ def _entry(
     label = settings.pop("label")
     usual = split_config.model_dump(include=set(PER_MODEL_SPLIT)) | ({"repeats": 1} if label == REFERENCE else {})
     fitting = _split_config(usual, {name: settings.pop(name) for name in PER_MODEL_SPLIT if name in settings})
-    if shared := [key for key in settings if key.partition(".")[0] in ("horizon", "data", "backtest")]:
+    if shared := [key for key in settings if key.partition(".")[0] in ("horizon", "data", "backtest", *TARGET_KEYS)]:
         raise WsfError(f"{label} sets {shared[0]}, which all models must share. Move it to the top of the config.")
     below, above = ({k: v for k, v in source.items() if has_setting(own["model"], k)} for source in (base, overrides))
     config = resolve(merge(below, settings, above))

@@ -116,7 +116,7 @@ class Recorder:
         series, pipeline = case.series, model.pipelines[case.series.site]
         origins = np.intersect1d(case.origins, showcase.stretch(self.cases[0]))
         if len(origins) and type(pipeline.front).whole is not Front.whole:
-            latest = pipeline.windows(series).at(origins)[..., -1]
+            latest = pipeline.windows(model.prepared(series, [])).at(origins)[..., -1] * series.quantity.scale
             table = pd.DataFrame({"time": series.times[origins], "wind_speed": series.target[origins]})
             table["form"] = "lookahead" if model.config.lookahead else "causal"
             self._components.append(table.assign(**dict(zip(pipeline.front.components, latest.T, strict=True))))

@@ -18,11 +18,12 @@ from wsf.evaluation.plan import REFERENCE, Entry, Plan
 from wsf.evaluation.recorder import blocks_of, forecast_table
 from wsf.evaluation.schedule import Schedule
 from wsf.evaluation.showcase import SITES_DRAWN
-from wsf.evaluation.splits import TrainTestSplit, cases_of, lay_out, refit_splits
+from wsf.evaluation.splits import TrainTestSplit, before_test, cases_of, lay_out, refit_splits
 from wsf.fleet.jobs import Pool, cause
 from wsf.forecaster import run_folder, storage
 from wsf.forecaster.jobs import check_hooks, check_settings, counting, fit_sites
 from wsf.forecaster.model import Model
+from wsf.forecaster.targets import with_capacities
 from wsf.hooks import Hooks
 
 log = logging.getLogger(__name__)
@@ -32,9 +33,25 @@ class Runner:
     """The driver of a backtest. Making one checks what can be checked without training, and writes nothing."""
 
     def __init__(
-        self, sites: Sequence[Series], plan: Plan, folder: BacktestFolder | None, pool: Pool, hooks: Hooks | None = None
+        self,
+        sites: Sequence[Series],
+        plan: Plan,
+        folder: BacktestFolder | None,
+        pool: Pool,
+        hooks: Hooks | None = None,
+        overwrite: bool = False,
     ) -> None:
-        self.sites, self.plan, self.folder, self.pool = sites, plan, folder, pool
+        if (forecasting := plan.reference.config.forecasting).target == "power":
+            sites = with_capacities(sites, before_test(sites, plan.split_config), forecasting)
+        has_weather = any(series.weather for series in sites)
+        entries = [
+            replace(
+                entry, config=(folder.resumed(entry) if folder and not overwrite else entry.config).settled(has_weather)
+            )
+            for entry in plan.entries
+        ]
+        self.sites, self.folder, self.pool, self.overwrite = sites, folder, pool, overwrite
+        self.plan = plan = replace(plan, entries=entries)
         splits = lay_out(sites, plan.split_config)
         horizons = {plan.reference.config.leads(split.sites[0].step) for split in splits}
         if len(horizons) > 1:
@@ -54,13 +71,13 @@ class Runner:
         self._done: set[JobKey] = set()
         self._errors: dict[str, dict[str, str]] = {entry.label: {} for entry in plan.entries}
 
-    def run(self, overwrite: bool = False) -> Comparison:
+    def run(self) -> Comparison:
         """Backtest each model. What fails is reported and left out, unless all models that were asked for do.
 
         A model that fails at most sites is left out. Any other failure leaves its site out, for all models alike.
         """
         if self.folder:
-            self.folder.open(self.plan, run_folder.data_fingerprint(self.sites), self.splits, self.horizon, overwrite)
+            self.folder.open(self.plan, self.sites, self.splits, self.horizon, self.overwrite)
         missing = {label: self._missing(schedule) for label, schedule in self._schedules.items()}
         with (
             closing(self.pool.run(self._jobs(missing), self.folder.path if self.folder else None)) as results,

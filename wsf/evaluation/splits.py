@@ -98,13 +98,7 @@ def season_of(times: pd.DatetimeIndex) -> Rows:
 
 def lay_out(sites: Sequence[Series], split_config: SplitConfig) -> list[TrainTestSplit]:
     """Return a fold for each step and season. Every model gets the same ones, which `refit_splits` may divide."""
-    _check(split_config)
-    if not any(len(series.measured) for series in sites):
-        raise WsfError("Every wind speed is missing. Check the speed column.")
-    step = sites[0].step
-    if split_config.use_last is not None:
-        first = _back_from(_stamps(sites)[-1] + step, split_config.use_last, step, "use_last", sites)
-        sites = [series.rows(int(series.times.searchsorted(first)), None) for series in sites]
+    sites, step = _used(sites, split_config), sites[0].step
     strides = sorted({_steps(amount, step, "thin") for amount in split_config.thin}) or [1]
     splits = []
     for stride in strides:
@@ -126,6 +120,14 @@ def lay_out(sites: Sequence[Series], split_config: SplitConfig) -> list[TrainTes
     return splits
 
 
+def before_test(sites: Sequence[Series], split_config: SplitConfig) -> list[Series]:
+    """Return each site's rows that any model may be fitted on, at the data's own step."""
+    if split_config.split == "seasonal":
+        return [series.hiding(np.asarray(series.times.day > LAST_TRAINING_DAY)) for series in sites]
+    start = _test_start(_used(sites, split_config), split_config)
+    return [series.before(start) for series in sites]
+
+
 def refit_splits(split: TrainTestSplit, every: int | str | None, train_last: int | str | None) -> list[TrainTestSplit]:
     """Divide a fold's origins among fits that are `every` apart, each on the `train_last` before its first origin."""
     if split.stop is None:
@@ -143,6 +145,18 @@ def refit_splits(split: TrainTestSplit, every: int | str | None, train_last: int
         parts = [replace(c, origins=c.origins[own == period]) for c, own in zip(split.cases, periods, strict=True)]
         splits.append(replace(split, cases=parts, start=start, stop=stop))
     return splits
+
+
+def _used(sites: Sequence[Series], split_config: SplitConfig) -> Sequence[Series]:
+    """Check the settings, and return the rows that the backtest uses."""
+    _check(split_config)
+    if not any(len(series.measured) for series in sites):
+        raise WsfError(f"Every {sites[0].quantity.noun} is missing. Check the {sites[0].quantity.name} column.")
+    step = sites[0].step
+    if split_config.use_last is not None:
+        first = _back_from(_stamps(sites)[-1] + step, split_config.use_last, step, "use_last", sites)
+        sites = [series.rows(int(series.times.searchsorted(first)), None) for series in sites]
+    return sites
 
 
 def _check(split_config: SplitConfig) -> None:
@@ -186,7 +200,7 @@ def _seasonal(names: list[str], sites: list[Series], _: SplitConfig) -> Iterator
             yield TrainTestSplit(cases, season.lower(), season=season)
 
 
-def _test_start(sites: list[Series], split_config: SplitConfig) -> pd.Timestamp:
+def _test_start(sites: Sequence[Series], split_config: SplitConfig) -> pd.Timestamp:
     stamps = _stamps(sites)
     amount = "25%" if split_config.test_last is None else split_config.test_last
     if split_config.test_from is not None:

@@ -12,7 +12,7 @@ from typing import Any, Literal, cast
 import numpy as np
 import pandas as pd
 import yaml
-from pydantic import BaseModel, Field, field_validator
+from pydantic import BaseModel, Field, PositiveFloat, field_validator
 
 from wsf.data import ReadOptions
 from wsf.data.times.parsing import format_duration, parse_duration
@@ -27,6 +27,7 @@ from wsf.uncertainty.calibration import CalibrationSettings
 MAX_HORIZON = 2000
 CALIBRATION_WINDOW = 1000
 SECTIONS = ("front", "learner", "uncertainty", "calibration", "training", "sites")
+TARGET_KEYS = ("target", "capacity", "total")
 DATA_KEYS = ("files", "weather", *(option.name for option in fields(ReadOptions)))
 
 
@@ -37,20 +38,42 @@ class _Top(Settings):
     device: Literal["auto", "cpu", "cuda"] = "auto"
 
 
+class TargetSettings(Settings):
+    """What is forecast. These stand at the top of a config, and are saved only for a power."""
+
+    target: Literal["speed", "power"] = "speed"
+    capacity: PositiveFloat | dict[str, PositiveFloat] | None = None
+    total: bool = False
+
+    def capacity_of(self, site: str) -> float | None:
+        """Return the capacity that was given for `site`."""
+        return self.capacity.get(site) if isinstance(self.capacity, dict) else self.capacity
+
+
 class SiteSettings(Settings):
     shared: bool = Field(False, description="fit one model to all sites, not one to each")
 
 
-class CovariateSettings(SiteSettings):
-    """The `sites` section of a learner that reads more than the speed."""
+class WeatherSettings(SiteSettings):
+    """The `sites` section of a learner that reads weather forecasts."""
 
-    neighbours: bool = Field(False, description="use up to 4 best-correlated other sites' recent values as inputs")
     weather_delay: str = Field("6h", description="how long after its issue time a weather run becomes known")
 
     @field_validator("weather_delay", mode="before")
     @classmethod
     def _is_duration(cls, value: Any) -> str:
         return "0h" if re.fullmatch(r"0+\s*[a-z]*", str(value)) else format_duration(parse_duration(value))
+
+
+class CovariateSettings(WeatherSettings):
+    """The `sites` section of a learner that reads other sensors and sites too."""
+
+    shared: bool | None = Field(  # type: ignore[assignment]
+        None, description="fit one model to all sites, not one to each; null: only with both weather and neighbours"
+    )
+    neighbours: bool = Field(
+        False, description="read the best-correlated other sites' recent values, and their weather"
+    )
 
 
 @dataclass(frozen=True)
@@ -63,6 +86,17 @@ class Config:
     device: str
     sections: Mapping[str, BaseModel]
     data: Mapping[str, Any]
+    forecasting: TargetSettings
+
+    @property
+    def target(self) -> str:
+        """What is forecast: "speed" or "power"."""
+        return self.forecasting.target
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """`data`, with the target if the reader must be told."""
+        return dict(self.data) | ({"target": self.target} if self.target != "speed" else {})
 
     @cached_property
     def lookahead(self) -> bool:
@@ -89,8 +123,28 @@ class Config:
 
     @property
     def covariates(self) -> CovariateSettings | None:
-        """None if the learner reads the speed alone."""
+        """None if the learner reads no other sensors or sites."""
         return self.sites if isinstance(self.sites, CovariateSettings) else None
+
+    @property
+    def weather_delay(self) -> pd.Timedelta | None:
+        """How long after its issue time a weather run becomes known; None if the learner reads no weather."""
+        return pd.Timedelta(self.sites.weather_delay) if isinstance(self.sites, WeatherSettings) else None
+
+    @property
+    def weather_by_lead(self) -> bool:
+        """Whether the learner looks up the weather itself, and is not given it as columns at each origin."""
+        return self.weather_delay is not None and getattr(self.sections["learner"], "weather", "lead") == "lead"
+
+    def settled(self, has_weather: bool) -> "Config":
+        """Return the config with the choices made that depend on the data."""
+        if (sites := self.covariates) is None or sites.shared is not None:
+            return self
+        return self.with_settings({"sites.shared": has_weather and self.weather_by_lead and sites.neighbours})
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Config":
+        """Return the config with some settings, nested or dotted, changed."""
+        return resolve(merge(self.to_dict(), settings))
 
     def front(self) -> AnyFront:
         """Return an unfitted front."""
@@ -120,6 +174,7 @@ class Config:
     def to_dict(self) -> dict[str, Any]:
         """Return every setting, defaults included, as plain values that `resolve` turns back into this config."""
         top = {name: getattr(self, name) for name in _Top.model_fields}
+        top |= self.forecasting.model_dump() if self.target != "speed" else {}
         sections = {name: section.model_dump(mode="json") for name, section in self.sections.items()}
         return top | {name: values for name, values in {**sections, "data": dict(self.data)}.items() if values}
 
@@ -127,7 +182,7 @@ class Config:
 def resolve(given: Mapping[str, Any]) -> Config:
     """Check settings, nested or dotted, and complete them with the model's defaults."""
     nested = merge(given)
-    _check_names(nested, "", [*_Top.model_fields, *SECTIONS, "data"], nested.get("model", DEFAULT_MODEL))
+    _check_names(nested, "", [*_Top.model_fields, *TARGET_KEYS, *SECTIONS, "data"], nested.get("model", DEFAULT_MODEL))
     plain = {name: nested[name] for name in _Top.model_fields if nested.get(name) is not None}
     if "horizon" in plain:
         plain["horizon"] = _horizon(plain["horizon"])
@@ -137,7 +192,9 @@ def resolve(given: Mapping[str, Any]) -> Config:
         _check_names(values := _section(nested, name), f"{name}.", list(kind.model_fields), top.model)
         sections[name] = validated(kind, values, f"{name}.")
     _check_names(data := _section(nested, "data"), "data.", list(DATA_KEYS), top.model)
-    return Config(top.model, top.horizon, top.seed, top.device, sections, data)
+    forecasting = _target(nested, data)
+    data = {name: value for name, value in data.items() if name != "target"}
+    return Config(top.model, top.horizon, top.seed, top.device, sections, data, forecasting)
 
 
 def section_types(model: str) -> dict[str, type[BaseModel]]:
@@ -148,25 +205,26 @@ def section_types(model: str) -> dict[str, type[BaseModel]]:
     calibration = (
         _CALIBRATED if uncertainty == "conformal" else CalibrationSettings if uncertainty else learner.calibration_type
     )
+    sites = Settings if fixed else SiteSettings
     return {
         "front": _front_type(parsed).settings_type,
         "learner": learner.settings_type,
         "uncertainty": UNCERTAINTY_LAYERS[uncertainty].load().settings_type if uncertainty else Settings,
         "calibration": Settings if fixed else calibration,
         "training": learner.training_type,
-        "sites": Settings if fixed else CovariateSettings if learner.uses_covariates else SiteSettings,
+        "sites": CovariateSettings if learner.uses_covariates else WeatherSettings if learner.uses_weather else sites,
     }
 
 
 def has_setting(model: str, key: str) -> bool:
     """Tell whether the dotted `key` is a setting of `model`."""
-    return key in setting_names(model)
+    return key in setting_names(model) or key.startswith("capacity.")
 
 
 def setting_names(model: str) -> list[str]:
     """Return every dotted key that `model` accepts."""
     own = [f"{section}.{name}" for section, kind in section_types(model).items() for name in kind.model_fields]
-    return [*_Top.model_fields, *own, *(f"data.{name}" for name in DATA_KEYS)]
+    return [*_Top.model_fields, *TARGET_KEYS, *own, *(f"data.{name}" for name in DATA_KEYS)]
 
 
 def merge(*sources: Mapping[str, Any]) -> dict[str, Any]:
@@ -218,6 +276,19 @@ def _learner_type(parsed: ModelName) -> type[AnyLearner]:
 def _uncertainty_name(parsed: ModelName) -> str | None:
     own = _learner_type(parsed).own_distribution and not _front_type(parsed).splits
     return parsed.uncertainty or (None if own else "conformal")
+
+
+def _target(nested: Mapping[str, Any], data: Mapping[str, Any]) -> TargetSettings:
+    """Return what is forecast. The reading options can ask for a power too."""
+    values = {"target": data.get("target") or ("power" if data.get("power_column") else "speed")}
+    values |= {name: nested[name] for name in TARGET_KEYS if nested.get(name) is not None}
+    if isinstance(capacity := values.get("capacity"), Mapping):
+        values["capacity"] = flatten(capacity)  # a site's name may have a dot
+    settings = validated(TargetSettings, values)
+    if settings.target == "speed" and (settings.capacity is not None or settings.total or data.get("power_column")):
+        option = "--total" if settings.total else "--power-column" if settings.capacity is None else "--capacity"
+        raise WsfError(f"{option} is for forecasts of power. Add --target power, or leave it out.")
+    return settings
 
 
 def _horizon(value: object) -> int | str:

@@ -10,8 +10,9 @@ from wsf.fit_context import FitContext, SplitSettings
 from wsf.forecaster.config import Config
 from wsf.forecaster.pipeline import Block, Pipeline
 from wsf.forecaster.validation import log_summary, validation_scores
-from wsf.splits import TrainValSplit, time_block
+from wsf.splits import MIN_VALIDATION, TrainValSplit, time_block
 from wsf.uncertainty.calibration import misses
+from wsf.uncertainty.dependence import choose_origins
 
 log = logging.getLogger(__name__)
 
@@ -59,15 +60,30 @@ def _fit(config: Config, horizon: int, series: Series, usable: Mask, held_out: M
     elif uncertainty:
         uncertainty.fit(prediction.mean, observed)
     mean, quantiles = pipeline.to_quantiles(prediction)
-    pipeline.calibration.fit(misses(quantiles, observed))
+    pipeline.calibration.fit(misses(quantiles, observed, series.quantity))
+    _fit_dependence(pipeline, splits)
 
     block = Block(origins, mean, quantiles).within(series.quantity)
     pipeline.record = {
         "first": times.min().isoformat(),
         "last": times.max().isoformat(),
         "measured": int(np.isfinite(series.target[usable]).sum()),
+        "sites": [site.site for _, site in series.by_site],
         "validation": validation_scores(splits, block, observed, context),
         **context.record,
     }
     log_summary(context, config, series, block, observed, pipeline.record["validation"])
     return pipeline
+
+
+def _fit_dependence(pipeline: Pipeline, splits: TrainValSplit) -> None:
+    series, held_out = splits.windows.series, pipeline.learner.held_out_origins(splits)
+    for place, (start, site) in enumerate(series.by_site):
+        own = held_out[(held_out >= start) & (held_out < start + len(site))]
+        if len(own) >= MIN_VALIDATION:
+            times = nanoseconds(series.times[own])
+            times -= times % series.step.value  # sites' grids may be out of phase
+            chosen = choose_origins(times)
+            prediction, observed = pipeline.learner.predict_held_out(splits, own[chosen])
+            quantiles = series.quantity.clip(pipeline.to_quantiles(prediction)[1])
+            pipeline.dependence.add(place, times[chosen], quantiles, observed, series.quantity)

@@ -8,11 +8,10 @@ from typing import Any, Self
 
 import pandas as pd
 
-from wsf.data import read
 from wsf.data.formats.sources import Source
 from wsf.data.recent import plain_tail
-from wsf.data.series import Series, split_sites
-from wsf.data.times.parsing import parse_time
+from wsf.data.series import Series
+from wsf.data.times.parsing import parse_duration, parse_time
 from wsf.data.weather.attaching import attach_weather
 from wsf.errors import WsfError
 from wsf.fit_context import choose_device
@@ -20,9 +19,12 @@ from wsf.fleet.pool import open_pool
 from wsf.forecaster import storage
 from wsf.forecaster.config import merge, resolve
 from wsf.forecaster.forecast import Forecast
+from wsf.forecaster.guards import Guards, guard_rows
 from wsf.forecaster.jobs import fit_sites
 from wsf.forecaster.live import forecast_latest
 from wsf.forecaster.model import Model
+from wsf.forecaster.reading import RememberedReading, read_target, training_reading
+from wsf.forecaster.targets import target_sites, with_capacities
 from wsf.hooks import Callbacks, Hooks, Loggers
 
 Place = str | os.PathLike[str]
@@ -37,6 +39,11 @@ class Forecaster:
         seed: One seed gives one result on one machine. The default is 0.
         device: Where to train: "auto" (the default), "cpu" or "cuda".
         settings: Any other settings, nested or dotted, such as `{"learner.hidden": 16}`.
+        target: What to forecast: "speed" (the default), or the metered "power".
+        capacity: The highest power of each site, in the power's unit, or a mapping from sites to theirs. The default
+            is an estimate from the training rows.
+        total: Forecast the sum of all sites' power too, as one more site, "total".
+        power_column: The data's column of power, if that is not clear. It implies `target="power"`.
     """
 
     def __init__(
@@ -47,9 +54,15 @@ class Forecaster:
         seed: int | None = None,
         device: str | None = None,
         settings: Mapping[str, Any] | None = None,
+        target: str | None = None,
+        capacity: float | Mapping[str, float] | None = None,
+        total: bool | None = None,
+        power_column: str | None = None,
     ) -> None:
-        named = {"model": model, "horizon": horizon, "seed": seed, "device": device}
-        self._model = Model(resolve(merge(settings or {}, {k: v for k, v in named.items() if v is not None})))
+        named: dict[str, Any] = {"model": model, "horizon": horizon, "seed": seed, "device": device}
+        named |= {"target": target, "capacity": capacity, "total": total, "data.power_column": power_column}
+        self._config = resolve(merge(settings or {}, {key: value for key, value in named.items() if value is not None}))
+        self._model = Model(self._config)
 
     def __repr__(self) -> str:
         return f"Forecaster({self._model.config.label!r}, horizon={self._model.config.horizon!r})"
@@ -82,19 +95,24 @@ class Forecaster:
         return self._model.config.label
 
     @property
+    def capacity(self) -> dict[str, float]:
+        """Each site's capacity, as given or estimated, in the unit of the forecasts. It is empty for a speed."""
+        return {site: quantity.upper for site, quantity in self._fitted().quantities.items()}
+
+    @property
     def failures(self) -> dict[str, str]:
         """Why each site that the last `fit` left out could not be fitted."""
         return dict(self._model.failures)
 
     @property
     def reading(self) -> dict[str, Any]:
-        """How the training file was read: its `speed_column` and `unit`, where they are known."""
+        """How the training file was read: its columns, units and reading `options`, where they are known."""
         return dict(self._model.reading)
 
     @property
     def validation(self) -> pd.DataFrame:
         """Each site's scores on the held-out rows, averaged over the leads, beside persistence's."""
-        scores = {site: pipeline.record["validation"] for site, pipeline in self._fitted().pipelines.items()}
+        scores = {site: self._model.validation(site) for site in self._fitted().pipelines}
         return pd.DataFrame.from_dict(scores, orient="index", dtype=float).rename_axis("site")
 
     def fit(
@@ -124,28 +142,45 @@ class Forecaster:
             logger: A Lightning logger, or several, besides the run folder's TensorBoard. False turns that off too.
         """
         hooks = Hooks.given(callbacks, logger, on_workers=workers is not None or ray_address is not None)
-        model = Model(self._model.config)
-        noted = getattr(data, "attrs", {}).get("reading", {})
-        model.reading = {key: noted[key] for key in ("speed_column", "unit") if key in noted}
-        folder = None if out is None else Path(out)
+        model, frame = Model(self._config), read_target(data, self._config)
+        model.reading = training_reading(data, frame)
+        sites = self._with_weather(target_sites(frame, self._config), weather)
+        sites = with_capacities(sites, sites, self._config.forecasting)
         with open_pool(workers, ray_address) as pool:
-            self._model = fit_sites(model, self._sites(data, weather), folder, resume, overwrite, pool, hooks)
+            self._model = fit_sites(model, sites, None if out is None else Path(out), resume, overwrite, pool, hooks)
         return self
 
+    def read(self, source: Source, **options: Any) -> pd.DataFrame:
+        """Read data to forecast from, as `wsf.read` does. A file of the training file's layout is read as that was.
+
+        Args:
+            source: A file, several files or a table.
+            options: Options of `wsf.read`. They win over those of training, and so does a unit that the file states.
+        """
+        model = self._fitted()
+        return RememberedReading(model.reading, model.config, model.step).read(source, options)
+
     def predict(
-        self, history: pd.DataFrame, *, at: str | datetime | None = None, weather: Source | None = None
+        self,
+        history: Source,
+        *,
+        at: str | datetime | None = None,
+        weather: Source | None = None,
+        max_age: str | timedelta | None = None,
     ) -> Forecast:
         """Forecast every lead from one origin per site.
 
         Args:
-            history: A table as `wsf.read` returns it, at the step of training. Its last `lookback` rows are enough.
-            at: The origin; later rows are ignored. The default is each site's last measured value.
+            history: A table as `wsf.read` returns it, or a file. Its last `lookback` rows are enough. Data of the
+                training file's layout is read as that was, with the same unit and resampling.
+            at: The origin; later rows are ignored. The default is each site's last measured value. With weather, it
+                may be any time whose leads a known run covers, measured or not.
             weather: A file or table of a weather model's forecasts, if the model was trained with them.
+            max_age: A duration, such as "30min". A site whose origin is longer ago than that gets the status "stale".
         """
-        model = self._fitted()
-        tail = plain_tail(history, self.lookback, model.step) if at is None and weather is None else None
-        sites = [tail] if tail and not model.config.lookahead else self._sites(history, weather)
-        return forecast_latest(model, sites, None if at is None else parse_time(at, sites[0].times.tz))
+        limit = None if max_age is None else parse_duration(max_age)
+        sites, origin, reading = self._live(history, weather, at)
+        return forecast_latest(self._model, sites, origin, Guards(None, limit, reading.get("unfinished")))
 
     def save(self, path: Place) -> None:
         """Write the fitted model to one file.
@@ -176,14 +211,30 @@ class Forecaster:
 
         if calibrate_on is None and weather is not None:
             raise WsfError("An export reads weather forecasts only to calibrate. Give --calibrate-on as well.")
-        export(self._exportable(), path, site, [] if calibrate_on is None else self._sites(calibrate_on, weather))
+        export(self._exportable(), path, site, [] if calibrate_on is None else self._live(calibrate_on, weather)[0])
 
-    def _sites(self, data: pd.DataFrame, weather: Source | None) -> list[Series]:
-        if weather is None:
-            return split_sites(read(data))
-        if self._model.config.covariates is None:
-            raise WsfError(f"{self._model.config.model} reads the speed alone, not weather forecasts. Choose auto.")
-        return attach_weather(split_sites(read(data)), weather)
+    def _live(
+        self, history: Source, weather: Source | None, at: str | datetime | None = None
+    ) -> tuple[list[Series], pd.Timestamp | None, Mapping[str, Any]]:
+        """Return the sites of a history with their weather, the origin on their clock, and how the table was read."""
+        model = self._fitted()
+        config, rows = model.config, max(self.lookback, guard_rows(model.step))
+        if isinstance(history, str | os.PathLike | list | tuple):
+            history = self.read(history)
+        elif isinstance(history, pd.DataFrame):
+            history = RememberedReading(model.reading, config, model.step).applied(history)
+        tail = None if at is not None or config.lookahead else plain_tail(history, rows, model.step, config.target)
+        sites = [tail] if tail else target_sites(read_target(history, config), config)
+        origin = None if at is None else parse_time(at, sites[0].times.tz)
+        return self._with_weather(sites, weather, origin), origin, getattr(history, "attrs", {}).get("reading", {})
+
+    def _with_weather(
+        self, sites: list[Series], weather: Source | None, at: pd.Timestamp | None = None
+    ) -> list[Series]:
+        if weather is not None and self._config.weather_delay is None:
+            noun = self._config.target
+            raise WsfError(f"{self._config.model} reads the {noun} alone, not weather forecasts. Choose auto.")
+        return sites if weather is None else attach_weather(sites, weather, at)
 
     def _fitted(self) -> Model:
         if not self._model.pipelines:
@@ -208,4 +259,5 @@ def load(path: Place, *, device: str = "cpu") -> Forecaster:
     """
     forecaster = Forecaster.__new__(Forecaster)
     forecaster._model = storage.load(path, choose_device(device))
+    forecaster._config = forecaster._model.config
     return forecaster

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wsf.data.series import Series, join
+from wsf.data.series import SPEED, UNNAMED_SITE, Mask, Series, join
+from wsf.data.stops import find_stops
 from wsf.data.writing import safe_name
 from wsf.errors import WsfError
 from wsf.fit_context import FitContext, FitSettings, choose_device
@@ -84,12 +85,12 @@ class FitJob:
         config, model, sites = self.config, Model(self.config), self.sites
         model.step = sites[0].step
         model.neighbours = {site: names for site, names in self.group.neighbours.items() if site in self.group.sites}
-        if self.whole and config.lookahead:
-            seen = [self.whole[series.site] for series in sites]
-        else:
-            seen = [model.with_covariates(series, list(self.training.values())) for series in sites]
+        known = list(self.training.values())
+        model.learn_inputs(known)
+        whole = self.whole if self.whole and config.lookahead else self.training
+        seen = [model.prepared(whole[series.site], known) for series in sites]
         gap = Pipeline(config, model.horizon).lookback + model.horizon if len(seen) > 1 else 1
-        usable = [full.times.isin(own.times[own.measured]) for own, full in zip(sites, seen, strict=True)]
+        usable = [full.times.isin(own.times[_trusted(own)]) for own, full in zip(sites, seen, strict=True)]
         rows = np.concatenate([np.append(mask, np.zeros(gap, dtype=bool)) for mask in usable])[:-gap]
         context = self._context(folder)
         with seeded(config.seed, context.device):
@@ -108,6 +109,17 @@ class FitJob:
 
     def _own(self, section: str) -> Path:
         return self.place / section / (safe_name(self.group.sites[0]) if self.group.one_of_many else "")
+
+
+def _trusted(series: Series) -> Mask:
+    """Mark the rows to train on. Stops are judged here, so that the power curve behind them knows no later row."""
+    measured = np.isfinite(series.target)
+    if not series.drop_stops:
+        return measured
+    stopped, curtailed = find_stops(series.covariates.get(SPEED), series.target, series.step)
+    where = "" if series.site == UNNAMED_SITE else f" at {series.site!r}"
+    log.info("Left %d stopped and %d curtailed rows out of training%s.", stopped.sum(), curtailed.sum(), where)
+    return np.asarray(measured & ~stopped & ~curtailed)
 
 
 def check_settings(config: Config, horizon: int, pool: Pool) -> None:
@@ -157,6 +169,8 @@ def fit_sites(
     With `folder`, write a run folder there. The sites are fitted in `pool`, or else one after another.
     """
     model.step, pool = sites[0].step, pool or Pool()
+    model.config = run_folder.resumed(folder if resume else None, model.config)
+    model.config = model.config.settled(has_weather=any(series.weather for series in sites))
     check_settings(model.config, model.horizon, pool)
     check_hooks(hooks, [model.config])
     config, by_name, jobs = for_jobs(model.config), {series.site: series for series in sites}, []
@@ -182,9 +196,10 @@ def fit_sites(
                     model.adopt(result)
                 advance()
         # Jobs end in any order, and the model must not show which.
-        model.pipelines = {site: model.pipelines[site] for site in by_name if site in model.pipelines}
-        model.neighbours = {site: model.neighbours[site] for site in by_name if site in model.neighbours}
-        model.failures = {site: model.failures[site] for site in by_name if site in model.failures}
+        for name in ("pipelines", "neighbours", "weather", "failures"):
+            found = getattr(model, name)
+            setattr(model, name, {site: found[site] for site in by_name if site in found})
+        model.quantities = {series.site: series.quantity for series in sites if series.quantity.bounded}
         if folder:
             storage.save(model, folder / run_folder.MODEL)
     return model

@@ -2,49 +2,119 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from wsf.data.series import NEIGHBOUR, SPEED, WEATHER, Series
+from wsf.data.notes import listing
+from wsf.data.series import DIRECTION, NEIGHBOUR, UNNAMED_SITE, WEATHER, Series, nanoseconds
+from wsf.data.totals import TOTAL, total_of
+from wsf.data.weather.lookup import covering_runs
 from wsf.errors import WsfError
-from wsf.forecaster.forecast import Forecast, with_recent_past
+from wsf.forecaster.forecast import Forecast, SiteForecast, with_recent_past
+from wsf.forecaster.guards import Guards, guard_rows
 from wsf.forecaster.model import Model
-from wsf.forecaster.pipeline import Block
+from wsf.forecaster.pipeline import Pipeline
+from wsf.forecaster.targets import bounded_by
 
 log = logging.getLogger(__name__)
 
+# Power this many times the capacity is in another unit, or of another plant.
+FOREIGN_POWER = 2.0
 
-def forecast_latest(model: Model, sites: Sequence[Series], at: pd.Timestamp | None) -> Forecast:
+
+def forecast_latest(model: Model, sites: Sequence[Series], at: pd.Timestamp | None, guards: Guards) -> Forecast:
     """Forecast every site that can be; one that cannot is reported, unless none can."""
     model.check_step(sites[0].step)
+    if at is None:
+        guards = replace(guards, newest=max(series.times[-1] for series in sites))
     forecasts, failures = [], {}
+    try:
+        sites = with_total(model, sites)
+    except WsfError as error:
+        failures[TOTAL] = error
     for series in sites:
         try:
-            forecasts.append(forecast_site(model, series, sites, at))
+            forecasts.append(forecast_site(model, series, sites, at, guards))
         except WsfError as error:
             if len(sites) == 1:
                 raise
             failures[series.site] = error
+    if not forecasts:
+        site = sites[0].site
+        raise WsfError(f"No site can be forecast. At {site!r}: {failures[site]}")
     for site, failure in failures.items():
-        if not forecasts:
-            raise WsfError(f"No site can be forecast. At {site!r}: {failure}")
         log.warning("There is no forecast for the site %r: %s", site, failure)
-    return Forecast(model.config.label, forecasts)
+    return Forecast(model.config.label, forecasts, list(failures))
+
+
+def with_total(model: Model, sites: Sequence[Series]) -> Sequence[Series]:
+    """Add the total of the sites that the model was trained on, if it forecasts one."""
+    if not model.config.forecasting.total or TOTAL not in model.pipelines:
+        return sites
+    by_name = {series.site: series for series in sites}
+    members = {site: quantity for site, quantity in model.quantities.items() if site != TOTAL}
+    if lacking := [site for site in members if site not in by_name]:
+        raise WsfError(f"It is the sum of all sites, and the history lacks {listing(lacking)}.")
+    total = total_of([bounded_by(by_name[site], quantity.upper) for site, quantity in members.items()])
+    return [*(series for series in sites if series.site != TOTAL), total]
 
 
 def forecast_site(
-    model: Model, series: Series, sites: Sequence[Series], at: pd.Timestamp | None
-) -> tuple[Series, Block]:
-    only_site, has_weather = len(sites) == 1, series.weather is not None
-    pipeline = model.pipeline(series.site, only_site)
+    model: Model, series: Series, sites: Sequence[Series], at: pd.Timestamp | None, guards: Guards
+) -> SiteForecast:
+    """Forecast one of `sites`, from `at` or else from its last measured row."""
+    only_site = len(sites) == 1
+    pipeline, quantity = model.pipeline(series.site, only_site), model.quantity(series.site)
     where = "" if only_site else f"At {series.site!r}: "
-    series = series.rows(0, _origin(series, at, where) + 1)
-    origin = series.times[-1]
-    if len(series) < pipeline.min_lookback:
+    origin = _origin(replace(series, quantity=quantity), at, pipeline, where)
+    _check_length(model, pipeline, series, origin, where)
+    rows = len(series) if model.config.lookahead else max(pipeline.lookback, guard_rows(series.step))
+    series = series.ending_at(origin, rows)
+    if quantity.bounded:
+        series = bounded_by(replace(series, quantity=quantity), quantity.upper)
+        _check_power(series)
+    own = series if model.config.lookahead else series.rows(max(len(series) - pipeline.lookback, 0), None)
+    seen = model.prepared(own, sites, live=True)
+    _check_inputs(model, pipeline, seen, series.weather is not None, where)
+    faults = guards.faults(series)
+    for text in faults.values():
+        log.warning("%s%s", "" if series.site == UNNAMED_SITE else f"At {series.site!r}: ", text)
+    past, block = with_recent_past(series, pipeline.latest(seen).in_unit(quantity))
+    return SiteForecast(past, block, list(faults), model.errors(series.site))
+
+
+def _origin(series: Series, at: pd.Timestamp | None, pipeline: Pipeline, where: str) -> pd.Timestamp:
+    """Return the grid time at or just before `at`; without `at`, the last measured one."""
+    times, noun = series.times, series.quantity.name
+    row = len(series) - 1 if at is None else (at - times[0]) // series.step
+    if at is not None and row >= 0 and series.weather and not pipeline.needs_measurement:
+        return pd.Timestamp(times[0] + row * series.step)
+    if not 0 <= row < len(series):
+        fix = "" if pipeline.needs_measurement or row < 0 else " To forecast from then, give --weather."
+        raise WsfError(f"{at} is outside the data, which runs from {times[0]} to {times[-1]}.{fix}")
+    if np.isfinite(series.target[row]):
+        return times[row]
+    measured = series.rows(0, row).measured
+    if not len(measured):
+        raise WsfError(
+            f"Every {series.quantity.noun} up to the origin is missing. Check the {noun} column and the period."
+        )
+    last = times[measured[-1]]
+    if at is not None:
+        raise WsfError(f"No {noun} was measured at {times[row]}. The last origin before it is {last}.")
+    log.warning("%sThe latest %ss are missing, so the forecast starts from %s.", where, noun, last)
+    return last
+
+
+def _check_length(model: Model, pipeline: Pipeline, series: Series, origin: pd.Timestamp, where: str) -> None:
+    """Refuse a history that is too short, and warn of one that is shorter than the model reads."""
+    rows = (origin - series.times[0]) // series.step + 1
+    if rows < pipeline.min_lookback:
         raise WsfError(
             f"The history is too short: {model.config.model} needs {pipeline.min_lookback} rows up to the origin, "
-            f"and there are {len(series)}. Give more history; it reads up to {pipeline.lookback} rows."
+            f"and there are {rows}. Give more history; it reads up to {pipeline.lookback} rows."
         )
     if (origin.tz is None) != (pd.Timestamp(pipeline.record["last"]).tz is None):
         log.warning(
@@ -54,22 +124,53 @@ def forecast_site(
         )
     if origin.value < pipeline.trained_until:
         log.warning("%sThe model was trained on data after %s, so this is no test of it.", where, origin)
-    elif pipeline.calibration.settings.window and len(series) < pipeline.lookback:
+    elif pipeline.calibration.settings.window and rows < pipeline.lookback:
         if series.times[0].value > pipeline.trained_until - pipeline.min_lookback * series.step.value:
             log.warning(
                 "%sThe history has %d of the %d rows that calibrate the intervals, so they lean on the calibration "
                 "saved at training.",
-                *(where, len(series), pipeline.lookback),
+                *(where, rows, pipeline.lookback),
             )
-    elif len(series) < pipeline.min_lookback + pipeline.learner.extra_lookback:
-        log.warning("%sThe history has %d of the %d rows that the model reads.", where, len(series), pipeline.lookback)
-    if not model.config.lookahead:
-        series = model.with_covariates(series.rows(max(len(series) - pipeline.lookback, 0), None), sites)
-    if has_weather and not any(n.startswith(WEATHER) for n in pipeline.record.get("inputs", [])):
+    elif rows < pipeline.min_lookback + pipeline.learner.extra_lookback:
+        log.warning("%sThe history has %d of the %d rows that the model reads.", where, rows, pipeline.lookback)
+
+
+def _check_power(series: Series) -> None:
+    values, capacity = series.target[series.measured], series.quantity.upper
+    if len(values) and np.mean(values > FOREIGN_POWER * capacity) > 0.1:
+        raise WsfError(
+            f"The power reaches {values.max():g}, and the model was trained for a capacity of {capacity:g}, "
+            f"{series.quantity.in_unit}. Check the unit and --power-column, or train again with another --capacity."
+        )
+
+
+def _check_inputs(model: Model, pipeline: Pipeline, seen: Series, has_weather: bool, where: str) -> None:
+    """Warn of inputs that are lacking or not used, and refuse an origin that has neither measurement nor weather."""
+    inputs, origin = pipeline.record.get("inputs", []), seen.times[-1]
+    if has_weather and not model.weather and not any(name.startswith(WEATHER) for name in inputs):
         log.warning("%sThe model was trained without weather forecasts, and does not use these.", where)
-    if silent := _silent_inputs(series, pipeline.record.get("inputs", [SPEED]), model.neighbours.get(series.site, [])):
+    lacking = model.horizon if model.weather and seen.weather is None else 0
+    if model.weather and seen.weather:
+        origins = nanoseconds(seen.times[-1:])
+        times = origins + np.arange(1, model.horizon + 1) * seen.step.value
+        lacking = int((covering_runs(seen.weather, origins, times) < 0).sum())
+    if np.isnan(seen.target[-1]):
+        if lacking == model.horizon:
+            raise WsfError(
+                f"No {seen.quantity.name} was measured at {origin}, and no weather run that was known then covers its "
+                "leads. Give later runs, check sites.weather_delay, or choose another origin."
+            )
+        rest = f" No run covers {lacking} of the leads, which get the site's climatology." if lacking else ""
+        level = logging.WARNING if lacking else logging.INFO
+        log.log(
+            level, "%sNothing was measured at %s, so the forecast is from the weather alone.%s", where, origin, rest
+        )
+        return
+    silent = _silent_inputs(seen, inputs, model.neighbours.get(seen.site, []))
+    if lacking:
+        silent.append(f"{'part of ' * (lacking < model.horizon)}the weather forecast (--weather)")
+    if silent:
         log.warning("%sThe forecast does without %s, which it has no value of at the origin.", where, ", ".join(silent))
-    return with_recent_past(series, pipeline.latest(series))
 
 
 def _silent_inputs(series: Series, inputs: Sequence[str], neighbours: Sequence[str]) -> list[str]:
@@ -83,23 +184,6 @@ def _silent_inputs(series: Series, inputs: Sequence[str], neighbours: Sequence[s
                 silent.append(f"{part}the weather forecast (--weather)")
             elif not name.startswith(NEIGHBOUR):
                 silent.append(repr(name))
-            elif name.endswith(SPEED) and (place := int(name.split("/")[1])) < len(neighbours):
+            elif not name.endswith(DIRECTION) and (place := int(name.split("/")[1])) < len(neighbours):
                 silent.append(f"the site {neighbours[place]!r}")
     return list(dict.fromkeys(silent))
-
-
-def _origin(series: Series, at: pd.Timestamp | None, where: str) -> int:
-    """Return the row at or just before `at`, which must be measured; without `at`, the last measured row."""
-    row = len(series) - 1 if at is None else int(series.times.searchsorted(at, side="right")) - 1
-    if at is not None and (row < 0 or at >= series.times[-1] + series.step):
-        raise WsfError(f"{at} is outside the data, which runs from {series.times[0]} to {series.times[-1]}.")
-    if np.isfinite(series.target[row]):
-        return row
-    measured = series.rows(0, row).measured
-    if not len(measured):
-        raise WsfError("Every wind speed up to the origin is missing. Check the speed column and the period.")
-    last = series.times[measured[-1]]
-    if at is not None:
-        raise WsfError(f"No speed was measured at {series.times[row]}. The last origin before it is {last}.")
-    log.warning("%sThe latest speeds are missing, so the forecast starts from %s.", where, last)
-    return int(measured[-1])

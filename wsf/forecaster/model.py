@@ -2,6 +2,7 @@
 
 import copyreg
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -9,10 +10,14 @@ import pandas as pd
 
 from wsf.data.series import UNNAMED_SITE, Rows, Series
 from wsf.data.times.parsing import format_duration
+from wsf.data.weather.conforming import conform, describe
+from wsf.data.weather_runs import WeatherRuns
 from wsf.errors import WsfError, suggestion
-from wsf.forecaster.config import Config, merge, resolve
-from wsf.forecaster.covariates import with_neighbours, with_weather
+from wsf.forecaster.config import Config, resolve
+from wsf.forecaster.covariates import MEASURED_NEIGHBOURS, with_neighbours, with_weather
 from wsf.forecaster.pipeline import Block, Fitted, Pipeline
+from wsf.quantity import SCALED_POWER, WIND_SPEED, Quantity
+from wsf.uncertainty.dependence import Scores
 
 # A hint compares an unknown site's name with every known one, and a table may have thousands of unknown sites.
 MAX_SITES_FOR_A_HINT = 200
@@ -28,6 +33,8 @@ class Model:
         pipelines: By site. With `sites.shared`, every site has the same one.
         failures: Why each site that has no pipeline could not be fitted.
         neighbours: The sites whose values are each site's inputs.
+        quantities: Each site's target, with its unit and capacity. It is empty for a speed.
+        weather: A description of the weather variables that each site was trained with.
         reading: The `speed_column` and `unit` of the file that it was trained on, where known.
     """
 
@@ -38,6 +45,8 @@ class Model:
         self.pipelines: dict[str, Pipeline] = {}
         self.failures: dict[str, str] = {}
         self.neighbours: dict[str, list[str]] = {}
+        self.quantities: dict[str, Quantity] = {}
+        self.weather: dict[str, dict[str, Any]] = {}
         self.reading: dict[str, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -68,6 +77,8 @@ class Model:
         self.step = other.step
         self.pipelines |= other.pipelines
         self.neighbours |= other.neighbours
+        self.quantities |= other.quantities
+        self.weather |= other.weather
 
     def pipeline(self, site: str, only_site: bool = False) -> Pipeline:
         """Return the pipeline for `site`.
@@ -84,18 +95,94 @@ class Model:
         hint = suggestion(site, self.pipelines) if len(self.pipelines) <= MAX_SITES_FOR_A_HINT else ""
         raise WsfError(f"The model has no site {site!r}; it has {known}.{hint}")
 
+    def quantity(self, site: str) -> Quantity:
+        """Return the target of a site that `pipeline` has found a pipeline for."""
+        if self.config.target == "speed":
+            return WIND_SPEED
+        if site in self.quantities:
+            return self.quantities[site]
+        first = next(iter(self.quantities.values()))
+        if len(self.pipelines) == 1:
+            return self.quantities[next(iter(self.pipelines))]
+        if (capacity := self.config.forecasting.capacity_of(site)) is None:
+            raise WsfError(
+                f"The model does not know the capacity of {site!r}. Train with that site, or one --capacity."
+            )
+        return replace(first, upper=capacity)
+
+    def errors(self, site: str) -> tuple[Scores, bool] | None:
+        """Return the held-out errors for a site's scenarios, and whether they are its own; None if there are none."""
+        pipeline = self.pipeline(site, only_site=True)
+        names = pipeline.record.get("sites", [])
+        if site in names and (own := pipeline.dependence.of(names.index(site))):
+            return own, True
+        return next(((other, False) for place in range(len(names)) if (other := pipeline.dependence.of(place))), None)
+
+    def validation(self, site: str) -> dict[str, float | None]:
+        """Return a site's held-out scores in the target's unit. A pipeline keeps them in the models' own."""
+        scores, scale = self.pipeline(site).record["validation"], self.quantity(site).scale
+        return {
+            name: value and value * scale if name.endswith(("rmse", "crps")) else value
+            for name, value in scores.items()
+        }
+
+    def learn_inputs(self, training: Sequence[Series]) -> None:
+        """Note the capacities and the weather variables of the sites that a fit reads."""
+        for series in training:
+            if series.quantity.bounded:
+                self.quantities[series.site] = series.quantity
+            if series.weather and len(series) and self.config.weather_by_lead:
+                until = series.times[-1].value - self._delay
+                self.weather[series.site] = describe(series.weather, until, series) | {"until": until}
+
     def forecast(self, series: Series, sites: Sequence[Series], origins: Rows) -> Iterator[Block]:
         """Yield, in chunks, the forecasts from `origins`: measured rows, in rising order. `sites` has neighbours."""
         self.check_step(series.step)
-        return self.pipeline(series.site).forecast(self.with_covariates(series, sites), origins)
+        quantity = self.quantity(series.site)
+        for block in self.pipeline(series.site).forecast(self.prepared(series, sites), origins):
+            yield block.in_unit(quantity)
 
-    def with_covariates(self, series: Series, sites: Sequence[Series]) -> Series:
-        """Return `series` with its neighbours and weather as covariates, if the learner reads them."""
-        if (settings := self.config.covariates) is None:
+    def prepared(self, series: Series, sites: Sequence[Series], live: bool = False) -> Series:
+        """Return `series` as its pipeline reads it: a power scaled, and with its neighbours and its weather.
+
+        A `live` series ends at its origin, and its weather is checked against that of training.
+        """
+        names = self.neighbours.get(series.site, [])
+        others = [other for other in sites if other.site in names]
+        seen = self._scaled(series)
+        if names:
+            near = names[:MEASURED_NEIGHBOURS]
+            seen = with_neighbours(seen, [self._scaled(other) for other in others if other.site in near], near)
+        if self.config.weather_delay is None or (series.weather is None and not names):
+            return seen
+        if not self.config.weather_by_lead:
+            return with_weather(seen, self.horizon, self.config.weather_delay)
+        until = series.times[-1].value - self._delay if live else None
+        around = {other.site: runs for other in others if (runs := self._runs(other, until))}
+        return replace(seen, weather=self._runs(series, until), neighbour_weather=around)
+
+    @property
+    def _delay(self) -> int:
+        return (self.config.weather_delay or pd.Timedelta(0)).value
+
+    def _runs(self, series: Series, until: int | None) -> WeatherRuns | None:
+        """Return a site's weather with the variables of training, or None if there was none in training."""
+        if series.weather is None or not self.weather:
+            return None
+        trained = self.weather.get(series.site)
+        if trained is None and (series.site not in self.pipelines or self.config.sites.shared):
+            # The site is served by another's pipeline, and its measurements say nothing of that site's weather.
+            trained = next(iter(self.weather.values())) | {"ratio": None}
+        if trained is None:
+            return None
+        runs = conform(series.weather, trained, trained["until"] if until is None else until, series if until else None)
+        return replace(runs, delay=self._delay)
+
+    def _scaled(self, series: Series) -> Series:
+        if self.config.target == "speed":
             return series
-        if names := self.neighbours.get(series.site):
-            series = with_neighbours(series, sites, names)
-        return with_weather(series, self.horizon, pd.Timedelta(settings.weather_delay))
+        target = SCALED_POWER.clip(series.target / self.quantity(series.site).scale)
+        return replace(series, target=target, quantity=SCALED_POWER)
 
     def check_step(self, step: pd.Timedelta) -> None:
         """Refuse data on another grid."""
@@ -108,7 +195,7 @@ class Model:
 
     def fed_live(self) -> "Model":
         """Return a look-ahead model's fitted parts behind the same decomposition of trailing windows."""
-        live = Model(resolve(merge(self.config.to_dict(), {"front.lookahead": False})))
+        live = Model(self.config.with_settings({"front.lookahead": False}))
         live.adopt(self)
         live.restore(*self.fitted())
         return live

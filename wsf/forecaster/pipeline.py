@@ -11,8 +11,10 @@ from wsf.errors import WsfError
 from wsf.forecaster.config import Config
 from wsf.learners.base import Prediction, checked
 from wsf.parts import Part, State, prefixed, strip_prefix
-from wsf.quantity import Quantity
+from wsf.quantity import FULL_SCALE, Quantity
+from wsf.settings import Settings
 from wsf.uncertainty.calibration import Calibration, misses, stretched
+from wsf.uncertainty.dependence import Dependence
 from wsf.windows import Windows
 
 # Origins are forecast in chunks of about this many leads in all.
@@ -34,6 +36,33 @@ class Block(NamedTuple):
     def within(self, quantity: Quantity) -> "Block":
         """Return the forecasts cut off at the target's bounds."""
         return Block(self.origins, quantity.clip(self.mean), quantity.clip(self.quantiles))
+
+    def in_unit(self, quantity: Quantity) -> "Block":
+        """Return forecasts that are in the models' unit in that of `quantity`."""
+        if not quantity.bounded:
+            return self
+        # Dividing first keeps a forecast of full output exactly at the capacity.
+        return Block(self.origins, *(values / FULL_SCALE * quantity.upper for values in (self.mean, self.quantiles)))
+
+
+class _Misses:
+    """Recent misses with their regimes, each filed under its target's row, which is when it becomes known."""
+
+    def __init__(self, rows: int, horizon: int) -> None:
+        self.values = np.full((rows + horizon, horizon), np.nan)
+        self.regimes = np.zeros(self.values.shape, dtype=np.int8)
+
+    def note(self, series: Series, block: Block, regimes: Rows) -> None:
+        leads = np.arange(self.values.shape[1])
+        places = block.origins[:, None] + 1 + leads, leads
+        self.values[places] = misses(block.quantiles, ahead(series.target, block.origins, len(leads)), series.quantity)
+        self.regimes[places] = regimes
+
+    def stretch(self, calibration: Calibration, anchor: int, regimes: int) -> Floats:
+        """Return `(regime, lead)` from the window of misses up to the row `anchor`."""
+        rows = slice(max(anchor + 1 - calibration.settings.window, 0), max(anchor + 1, 0))
+        values, own = self.values[rows], self.regimes[rows]
+        return np.stack([calibration.stretch(np.where(own == regime, values, np.nan)) for regime in range(regimes)])
 
 
 class Fitted(NamedTuple):
@@ -59,6 +88,7 @@ class Pipeline:
         self.learner = config.learner(self.front, horizon)
         self.uncertainty = config.uncertainty()
         self.calibration = Calibration(config.calibration)
+        self.dependence = Dependence(Settings())
         self.horizon, self.fallback, self.trained_until = horizon, fallback, trained_until
         self.record: dict[str, Any] = {}
         self.last_stretch: dict[str, tuple[int, Floats]] = {}
@@ -72,6 +102,11 @@ class Pipeline:
     def lookback(self) -> int:
         """The most rows, up to and including the origin, that a forecast depends on."""
         return HOLD_STEPS + self.min_lookback + self.learner.extra_lookback + self.calibration.lookback(self.horizon)
+
+    @property
+    def needs_measurement(self) -> bool:
+        """Whether an origin's own value must have been measured. An uncertainty layer knows no other errors."""
+        return self.learner.needs_measurement or self.uncertainty is not None
 
     @property
     def fitted(self) -> Fitted:
@@ -112,7 +147,7 @@ class Pipeline:
             yield block.within(series.quantity)
 
     def latest(self, series: Series) -> Block:
-        """Forecast from the last row, which must be measured. Give it no more than `lookback` rows.
+        """Forecast from the last row. Give it no more than `lookback` rows.
 
         The spread is updated only every few steps, and working it out takes a window of past forecasts. So the last
         one is kept, under a digest of all that it depends on.
@@ -126,15 +161,21 @@ class Pipeline:
             digest = series.checksum(slice(None) if self.front.lookahead else slice(first, max(anchor + 1, 0)))
             known = self.last_stretch.get(series.site)
             if known is None or known[0] != digest:
-                recent = np.full((len(series) + self.horizon, self.horizon), np.nan)
+                recent = _Misses(len(series), self.horizon)
                 for block in self._raw(windows, self._calibrating(series, np.array([anchor]))):
-                    self._note_misses(recent, series, block)
-                known = self.last_stretch[series.site] = digest, self._stretch(recent, anchor)
-            quantiles = stretched(quantiles, known[1])
+                    recent.note(series, block, self.learner.regimes(windows, block.origins))
+                known = digest, recent.stretch(self.calibration, anchor, self.learner.regime_count)
+                self.last_stretch[series.site] = known
+            quantiles = stretched(quantiles, known[1][self.learner.regimes(windows, origin), np.arange(self.horizon)])
         return Block(origin, mean, quantiles).within(series.quantity)
 
     def _parts(self) -> dict[str, Part[Any]]:
-        parts = {"front": self.front, "learner": self.learner, "calibration": self.calibration}
+        parts = {
+            "front": self.front,
+            "learner": self.learner,
+            "calibration": self.calibration,
+            "dependence": self.dependence,
+        }
         return {**parts, "uncertainty": self.uncertainty} if self.uncertainty else parts
 
     def _raw(self, windows: Windows, origins: Rows) -> Iterator[Block]:
@@ -147,16 +188,19 @@ class Pipeline:
         """Go through the wanted and the calibrating origins together: a miss always precedes the origins it affects."""
         series = windows.series
         calibrating = self._calibrating(series, self._anchors(series, origins))
-        recent = np.full((len(series) + self.horizon, self.horizon), np.nan)
+        recent, leads = _Misses(len(series), self.horizon), np.arange(self.horizon)
         counts, wanted = np.zeros((2, len(series)), dtype=bool)
         counts[calibrating], wanted[origins] = True, True
         for block in self._raw(windows, np.flatnonzero(counts | wanted)):
-            self._note_misses(recent, series, block.take(counts[block.origins]))
+            regimes = self.learner.regimes(windows, block.origins)
+            recent.note(series, block.take(counts[block.origins]), regimes[counts[block.origins]])
             rows, mean, quantiles = block.take(wanted[block.origins])
             if len(rows):
                 anchors, which = np.unique(self._anchors(series, rows), return_inverse=True)
-                stretch = np.stack([self._stretch(recent, anchor) for anchor in anchors])
-                yield Block(rows, mean, stretched(quantiles, stretch[which]))
+                stretch = np.stack([recent.stretch(self.calibration, at, self.learner.regime_count) for at in anchors])
+                yield Block(
+                    rows, mean, stretched(quantiles, stretch[which[:, None], regimes[wanted[block.origins]], leads])
+                )
 
     def _anchors(self, series: Series, origins: Rows) -> Rows:
         """Return the row of each origin's last update. Updates go by the clock, not by where the history starts."""
@@ -168,13 +212,3 @@ class Pipeline:
         rows = rows[(rows >= self.min_lookback - 1) & (nanoseconds(series.times)[rows] > self.trained_until)]
         following = np.append(anchors, np.iinfo(np.int64).max)[np.searchsorted(anchors, rows, side="right")]
         return np.asarray(rows[following - rows < self.calibration.settings.window + self.horizon])
-
-    def _note_misses(self, recent: Floats, series: Series, block: Block) -> None:
-        """File each miss under its target's row, which is when it becomes known."""
-        leads = np.arange(self.horizon)
-        observed = ahead(series.target, block.origins, self.horizon)
-        recent[block.origins[:, None] + 1 + leads, leads] = misses(block.quantiles, observed)
-
-    def _stretch(self, recent: Floats, anchor: int) -> Floats:
-        stop = max(anchor + 1, 0)
-        return self.calibration.stretch(recent[max(stop - self.calibration.settings.window, 0) : stop])

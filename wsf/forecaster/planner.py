@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from wsf.data.series import Series
+from wsf.data.totals import TOTAL
 from wsf.errors import WsfError
 from wsf.forecaster.config import Config
-from wsf.forecaster.covariates import closest
+from wsf.forecaster.covariates import MEASURED_NEIGHBOURS, WEATHER_NEIGHBOURS, closest
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class SitePlanner:
     def __init__(self, config: Config, names: Sequence[str], training: Callable[[], Sequence[Series]]) -> None:
         self._names, self._training, self._shared = names, training, config.sites.shared
         self._with_neighbours = config.covariates is not None and config.covariates.neighbours
+        self._total, self._by_lead = config.forecasting.total, config.weather_by_lead
         if self._with_neighbours and len(names) == 1:
             raise WsfError("sites.neighbours needs a table with several sites. Name its column with --site-column.")
 
@@ -60,4 +62,8 @@ class SitePlanner:
     @cached_property
     def _neighbours(self) -> dict[str, list[str]]:
         training = self._training()
-        return {series.site: closest(series, training) for series in training}
+        others = [series for series in training if not (self._total and series.site == TOTAL)]
+        most = (
+            WEATHER_NEIGHBOURS if self._by_lead and any(series.weather for series in training) else MEASURED_NEIGHBOURS
+        )
+        return {series.site: closest(series, others, most) for series in training}

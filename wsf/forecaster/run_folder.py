@@ -14,6 +14,7 @@ from wsf.data.writing import safe_name
 from wsf.errors import WsfError
 from wsf.files import replacing
 from wsf.forecaster.config import Config, flatten, read_config, resolve
+from wsf.forecaster.upgrading import as_stored, continuing
 
 CONFIG, MODEL, CHECKPOINTS, LOGS = "config.yaml", "model.wsf", "checkpoints", "tensorboard"
 FINGERPRINT = f"{CHECKPOINTS}/data.sha256"
@@ -34,8 +35,18 @@ def finished(site: str) -> Path:
     return Path(CHECKPOINTS, safe_name(site), _FINISHED)
 
 
-def data_fingerprint(sites: Sequence[Series]) -> str:
-    return hashlib.sha256("".join(series.fingerprint() for series in sites).encode()).hexdigest()
+def data_fingerprint(sites: Sequence[Series], as_released: bool = False) -> str:
+    return hashlib.sha256("".join(series.fingerprint(as_released) for series in sites).encode()).hexdigest()
+
+
+def is_same_data(fingerprint: str, sites: Sequence[Series]) -> bool:
+    """Tell whether a stored fingerprint, of this or an earlier release, is that of `sites`."""
+    return any(fingerprint == data_fingerprint(sites, as_released) for as_released in (False, True))
+
+
+def resumed(folder: Path | None, config: Config) -> Config:
+    """Return `config` for going on with the run in `folder`, if there is one."""
+    return continuing(config, read_config(folder / CONFIG)) if folder and (folder / CONFIG).is_file() else config
 
 
 def describe(folder: Path, config: Config, sites: Sequence[Series]) -> None:
@@ -104,11 +115,11 @@ def _move(source: Path, target: Path) -> None:
 
 def _check_same_run(folder: Path, config: Config, sites: Sequence[Series]) -> None:
     advice = "Resume with what the run had, or start afresh with --overwrite or another --out."
-    if (folder / FINGERPRINT).read_text() != data_fingerprint(sites):
+    if not is_same_data((folder / FINGERPRINT).read_text(), sites):
         raise WsfError(f"The run in {folder} was trained on other data. {advice}")
     if not (folder / CONFIG).exists():  # it was stopped between its first two files
         return
-    before, now = flatten(resolve(read_config(folder / CONFIG)).to_dict()), flatten(config.to_dict())
+    before, now = flatten(resolve(as_stored(read_config(folder / CONFIG))).to_dict()), flatten(config.to_dict())
     for key in before | now:
         if before.get(key) != now.get(key) and not key.startswith(_FREE_ON_RESUME):
             raise WsfError(f"The run in {folder} has {key} = {before.get(key)!r}, not {now.get(key)!r}. {advice}")

@@ -6,6 +6,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping
+from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,9 @@ from wsf.forecaster.model import Model
 from wsf.forecaster.names import is_registered, parse_name
 from wsf.forecaster.pipeline import Fitted, Pipeline
 from wsf.forecaster.run_folder import CONFIG, MODEL
+from wsf.forecaster.upgrading import as_stored
 from wsf.parts import State, prefixed
+from wsf.quantity import Quantity
 from wsf.version import VERSION
 
 FORMAT = 1
@@ -48,6 +51,8 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         "reading": model.reading,
         "sites": places,
         "neighbours": model.neighbours,
+        "quantities": {site: asdict(quantity) for site, quantity in model.quantities.items()},
+        "weather": model.weather,
         "plugins": {name: own.__qualname__ for name, own in parse_name(model.config.model).registered.items()},
         "pipelines": [
             {"fallback": fit.fallback, "trained_until": int(fit.trained_until), "record": fit.record} for fit in fits
@@ -134,9 +139,11 @@ def _digests(members: dict[str, bytes]) -> dict[str, str]:
 
 
 def _build(manifest: dict[str, Any], arrays: State, device: str) -> Model:
-    model = Model(resolve(manifest["config"]))
+    model = Model(resolve(as_stored(manifest["config"])))
     model.step, model.reading = parse_duration(manifest["step"]), dict(manifest["reading"])
     model.neighbours = dict(manifest["neighbours"])
+    model.quantities = {site: Quantity(**own) for site, own in manifest.get("quantities", {}).items()}
+    model.weather = dict(manifest.get("weather", {}))
     states: list[State] = [{} for _ in manifest["pipelines"]]
     for name, array in arrays.items():
         place, _, rest = name.partition("/")

@@ -77,5 +77,5 @@ def log_summary(
         shown = block.take(middle)
         table = block_table(series, config.label, shown).assign(observed=observed[middle][0])
         past = series.rows(max(shown.origins[0] - 2 * observed.shape[1], 0), shown.origins[0] + 1)
-        history = pd.DataFrame({"time": past.times, "wind_speed": past.target})
-        writer.add_figure("forecast", fan_chart(table, history), 0, close=False)
+        history = pd.DataFrame({"time": past.times, series.quantity.column: past.target})
+        writer.add_figure("forecast", fan_chart(table, history, series.quantity), 0, close=False)

@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from wsf.data.series import Rows, spaced
 from wsf.distribution import LEVELS, Floats
 from wsf.errors import WsfError
@@ -44,6 +46,8 @@ class Learner(Part[S]):
     """How that distribution is calibrated on recent errors by default."""
     uses_covariates: ClassVar[bool] = False
     """Whether it reads more than the target: the other columns, neighbouring sites and weather forecasts."""
+    uses_weather: ClassVar[bool] = False
+    """Whether it reads weather forecasts, from `windows.series.weather`."""
 
     def __init__(self, settings: S, front: AnyFront, horizon: int) -> None:
         super().__init__(settings)
@@ -82,15 +86,37 @@ class Learner(Part[S]):
         """Call `predict` with `windows` and `origins`, and check the shapes of what it gives."""
         return checked(self.predict(windows, origins), f"{type(self).__name__}.predict", len(origins), self.horizon)
 
+    @property
+    def needs_measurement(self) -> bool:
+        """Whether an origin's own value must have been measured."""
+        return True
+
+    @property
+    def regime_count(self) -> int:
+        """The number of kinds of forecast that are calibrated apart, such as those with and without weather."""
+        return 1
+
+    def regimes(self, windows: Windows, origins: Rows) -> Rows:
+        """Return the kind of each forecast from `origins` of `windows`, `(origin, lead)`, counted from 0."""
+        return np.zeros((len(origins), self.horizon), dtype=np.int64)
+
+    def held_out_origins(self, splits: TrainValSplit) -> Rows:
+        """Return the origins of `splits` that can be forecast without having been learnt from."""
+        return splits.validation.origins
+
+    def predict_held_out(self, splits: TrainValSplit, origins: Rows) -> tuple[Prediction, Floats]:
+        """Return the forecasts from some held-out `origins` of `splits`, and their targets `(origin, lead)`."""
+        return self.checked_predict(splits.windows, origins), splits.validation.targets(origins)
+
     def held_out(self, splits: TrainValSplit, limit: int) -> tuple[Rows, Prediction, Floats]:
-        """Return origins that the fit did not learn from, their forecasts, and their targets `(origin, lead)`.
+        """Return evenly spread held-out origins, their forecasts, and their targets `(origin, lead)`.
 
         Args:
             splits: What `fit` was given.
             limit: The most origins to return.
         """
-        origins = spaced(splits.validation.origins, limit)
-        return origins, self.checked_predict(splits.windows, origins), splits.validation.targets(origins)
+        origins = spaced(self.held_out_origins(splits), limit)
+        return origins, *self.predict_held_out(splits, origins)
 
 
 AnyLearner = Learner[Any]

@@ -41,7 +41,7 @@ class GPRSettings(LagSettings):
 
 class _Sets(NamedTuple):
     """For some origins, one component's examples: `inputs` `(origin, row, lag)`, `latest` `(origin, row)` and `targets`
-    `(origin, row, lead)`, in m/s, with NaN for what was not measured. The last row is the origin, which has no targets.
+    `(origin, row, lead)`, with NaN for what was not measured. The last row is the origin, which has no targets.
     """
 
     inputs: Floats
@@ -51,7 +51,7 @@ class _Sets(NamedTuple):
 
 class GPR(LaggedLearner[GPRSettings]):
     """The process models what the prior mean misses. Its hyperparameters are MAP estimates from lead 1, whose errors
-    do not overlap; every lead shares them, and has a spread of its own, measured against the measured speed.
+    do not overlap; every lead shares them, and has a spread of its own, measured against the measured target.
     """
 
     settings_type = with_defaults(GPRSettings, selection="pacf")
@@ -93,10 +93,11 @@ class GPR(LaggedLearner[GPRSettings]):
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
         return self._normal(*self._moments(windows, origins, self.settings.refit))
 
+    def predict_held_out(self, splits: TrainValSplit, origins: Rows) -> tuple[Prediction, Floats]:
+        return self._normal(*self._moments(splits.windows, origins, refit=False)), splits.validation.targets(origins)
+
     def held_out(self, splits: TrainValSplit, limit: int) -> tuple[Rows, Prediction, Floats]:
-        origins = spaced(splits.validation.origins, min(limit, HELD_OUT_ORIGINS))
-        prediction = self._normal(*self._moments(splits.windows, origins, refit=False))
-        return origins, prediction, splits.validation.targets(origins)
+        return super().held_out(splits, min(limit, HELD_OUT_ORIGINS))
 
     def _normal(self, mean: Floats, deviation: Floats) -> Prediction:
         return Prediction(mean, mean[..., None] + (deviation * self.state["spread"])[..., None] * NORMAL_QUANTILES)

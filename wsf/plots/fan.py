@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from wsf.errors import WsfError
 from wsf.plots.style import BLUE, INK, RED, literal, new_axes, time_axis
+from wsf.quantity import WIND_SPEED, Quantity
 
 BANDS = {
     "99%": ("q0.005", "q0.995", "#e3eef8"),
@@ -14,10 +15,12 @@ BANDS = {
 }
 
 
-def fan_chart(forecast_table: pd.DataFrame, history: pd.DataFrame | None = None) -> Figure:
+def fan_chart(
+    forecast_table: pd.DataFrame, history: pd.DataFrame | None = None, quantity: Quantity = WIND_SPEED
+) -> Figure:
     """Draw one origin's forecast with its leads along the time axis, and `observed` if the table has it.
 
-    `history` holds measured `time, wind_speed` rows; those up to the origin are drawn before the fan.
+    `history` holds measured rows of `time` and the `quantity`; those up to the origin are drawn before the fan.
     """
     keys = [name for name in ("site", "model", "origin") if name in forecast_table]
     if forecast_table.empty or forecast_table["time"].duplicated().any() or (forecast_table[keys].nunique() > 1).any():
@@ -27,7 +30,7 @@ def fan_chart(forecast_table: pd.DataFrame, history: pd.DataFrame | None = None)
     if history is not None:
         past = history[history["time"] < table["time"].iloc[0]]
         axes.plot(
-            past["time"], past["wind_speed"], color=INK, linewidth=1.2, marker=".", markersize=3, label="measured"
+            past["time"], past[quantity.column], color=INK, linewidth=1.2, marker=".", markersize=3, label="measured"
         )
     _draw_fan(axes, table)
     if "origin" in table:
@@ -35,15 +38,15 @@ def fan_chart(forecast_table: pd.DataFrame, history: pd.DataFrame | None = None)
         axes.axvline(origin, color=INK, linewidth=0.7, linestyle=":")
         model = f"{table['model'].iloc[0]} " if "model" in table else ""
         axes.set_title(literal(f"{model}from {origin:%Y-%m-%d %H:%M}"), loc="left", fontsize=10, wrap=True)
-    _finish(figure, axes, table)
+    _finish(figure, axes, table, quantity)
     return figure
 
 
-def lead_chart(table: pd.DataFrame) -> Figure:
+def lead_chart(table: pd.DataFrame, quantity: Quantity = WIND_SPEED) -> Figure:
     """Draw the forecasts of one lead from consecutive origins, against the time that they are for."""
     figure, axes = new_axes()
     _draw_fan(axes, table)
-    _finish(figure, axes, table)
+    _finish(figure, axes, table, quantity)
     return figure
 
 
@@ -60,8 +63,8 @@ def _draw_fan(axes: Axes, table: pd.DataFrame) -> None:
         axes.plot(times, table["observed"], ".", color=RED, markersize=size, clip_on=False, label="observed")
 
 
-def _finish(figure: Figure, axes: Axes, table: pd.DataFrame) -> None:
-    axes.set_ylim(bottom=0)
-    axes.set_ylabel("Wind speed (m/s)")
+def _finish(figure: Figure, axes: Axes, table: pd.DataFrame, quantity: Quantity) -> None:
+    axes.set_ylim(0, 1.03 * max(quantity.upper, axes.dataLim.ymax) if quantity.bounded else None)
+    axes.set_ylabel(quantity.noun.capitalize() + (f" ({quantity.unit})" if quantity.unit else ""))
     time_axis(axes, table["time"])
     figure.legend(loc="outside lower center", ncols=6, frameon=False, fontsize=9, handlelength=1.2, columnspacing=1)

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from wsf.distribution import COLUMNS, MEDIAN, Floats
 from wsf.parts import Part
+from wsf.quantity import Quantity
 from wsf.settings import Settings
 
 COVERAGE = 0.9
@@ -27,6 +28,8 @@ class CalibrationSettings(Settings):
 
 
 class Calibration(Part[CalibrationSettings]):
+    """The stretch of a pipeline's distributions: as saved at training, and from recent misses."""
+
     settings_type = CalibrationSettings
 
     def lookback(self, horizon: int) -> int:
@@ -43,11 +46,18 @@ class Calibration(Part[CalibrationSettings]):
         return np.asarray(share * np.nan_to_num(_band_quantiles(recent)) + (1 - share) * self.state["stretch"])
 
 
-def misses(quantiles: Floats, observed: Floats) -> Floats:
-    """Return `(origin, lead)`. `quantiles` are sorted but not yet cut off at zero."""
+def misses(quantiles: Floats, observed: Floats, quantity: Quantity) -> Floats:
+    """Return `(origin, lead)`. `quantiles` are sorted but not yet cut off at the bounds.
+
+    A power often lies on a bound, where it cannot show how far off a forecast was. So its miss counts only if that
+    side of the interval is clear of the bounds.
+    """
     median = quantiles[..., MEDIAN]
-    side = np.where(observed > median, quantiles[..., UPPER] - median, median - quantiles[..., LOWER])
-    return np.asarray(np.abs(observed - median) / np.maximum(side, MIN_HALF_WIDTH))
+    end = np.where(observed > median, quantiles[..., UPPER], quantiles[..., LOWER])
+    found = np.asarray(np.abs(observed - median) / np.maximum(np.abs(end - median), MIN_HALF_WIDTH))
+    if quantity.bounded:
+        found[(np.minimum(median, end) <= 0) | (np.maximum(median, end) >= quantity.upper)] = np.nan
+    return found
 
 
 def stretched(quantiles: Floats, stretch: Floats) -> Floats:

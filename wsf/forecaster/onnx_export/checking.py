@@ -1,6 +1,7 @@
 """Holding an exported graph to the pipeline's own forecasts. A model keeps no data, so the wind is made up."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,15 +9,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from wsf.data.series import DIRECTION, HOLD_STEPS, UNNAMED_SITE, Series, nanoseconds, spaced
 from wsf.distribution import Floats
-from wsf.forecaster.onnx_export.learners import LearnerGraph
+from wsf.forecaster.onnx_export.graph import ForecastGraph
 from wsf.forecaster.pipeline import Pipeline
 
 TRIAL_ROWS, TRIAL_ORIGINS, BATCH = 600, 64, 9
 GAPS = (1, 3, HOLD_STEPS, HOLD_STEPS + 1, 2 * HOLD_STEPS)
 
 
-def disagreement(content: bytes, pipeline: Pipeline, learner: LearnerGraph, step: pd.Timedelta) -> float:
-    """Return the largest difference in m/s between onnxruntime and the pipeline, or NaN if either gives one.
+def disagreement(content: bytes, pipeline: Pipeline, graph: ForecastGraph, step: pd.Timedelta) -> float:
+    """Return how far onnxruntime and the pipeline differ at most, in the models' unit, or NaN if either gives one.
 
     The origins run from the shortest history that is allowed to a full one, and include each row that ends a gap.
     """
@@ -25,12 +26,15 @@ def disagreement(content: bytes, pipeline: Pipeline, learner: LearnerGraph, step
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 3
     session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
-    table = _trial_table(learner.rows + TRIAL_ROWS, learner.columns, pipeline.fallback)
+    learner, scales, is_power = graph.learner, graph.scales.numpy(), graph.is_power.numpy()
+    table = _trial_table(learner.rows + TRIAL_ROWS, graph.columns, pipeline.fallback)
+    table[:, is_power] = graph.model_quantity.clip(table[:, is_power])
     times = pd.date_range(pd.Timestamp(pipeline.record["last"]), periods=len(table), freq=step)
     series = Series(UNNAMED_SITE, times, step, table[:, 0], dict(zip(learner.columns[1:], table.T[1:], strict=True)))
+    series = replace(series, quantity=graph.model_quantity)
     rows = series.measured[series.measured >= pipeline.min_lookback - 1]
     origins = np.union1d(spaced(rows, TRIAL_ORIGINS), rows[1:][np.diff(rows) > 1])
-    padded = np.pad(table, [(learner.rows - 1, 0), (0, 0)], constant_values=np.nan)
+    padded = np.pad(table * scales, [(learner.rows - 1, 0), (0, 0)], constant_values=np.nan)
     windows = sliding_window_view(padded, learner.rows, axis=0).transpose(0, 2, 1)
     differences = []
     for block in pipeline.forecast(series, origins):
@@ -39,7 +43,7 @@ def disagreement(content: bytes, pipeline: Pipeline, learner: LearnerGraph, step
             inputs = {"values": np.ascontiguousarray(windows[block.origins[batch]])}
             if learner.timed:
                 inputs["time"] = nanoseconds(times[block.origins[batch]]) / 1e9
-            mean, quantiles = session.run(None, inputs)
+            mean, quantiles = (output / scales[0] for output in session.run(None, inputs))
             differences += [np.abs(mean - block.mean[batch]).max(), np.abs(quantiles - block.quantiles[batch]).max()]
     return float(np.max(differences))
 

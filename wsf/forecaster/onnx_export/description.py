@@ -4,19 +4,19 @@ from typing import Any
 
 import pandas as pd
 
-from wsf.data.series import DIRECTION, NEIGHBOUR, SPEED, TEMPERATURE, WEATHER
+from wsf.data.series import DIRECTION, NEIGHBOUR, POWER, SPEED, TEMPERATURE, UNNAMED_SITE, WEATHER
 from wsf.data.times.parsing import format_duration
 from wsf.distribution import LEVELS
 from wsf.forecaster.model import Model
 from wsf.forecaster.onnx_export.freezing import Frozen
-from wsf.forecaster.onnx_export.graph import possible_range
-from wsf.forecaster.onnx_export.learners import LearnerGraph
+from wsf.forecaster.onnx_export.graph import ForecastGraph
 from wsf.version import VERSION
 
 FORMAT = 1
 
 _MEASURED = {
     SPEED: "mean wind speed in m/s",
+    POWER: "active power, in the unit of the outputs",
     DIRECTION: "direction that the wind comes from, in degrees clockwise from north",
     TEMPERATURE: "air temperature in degrees Celsius",
 }
@@ -28,8 +28,11 @@ _FORECAST = {
 }
 
 
-def describe(model: Model, frozen: Frozen, learner: LearnerGraph) -> dict[str, Any]:
+def describe(model: Model, frozen: Frozen, graph: ForecastGraph) -> dict[str, Any]:
     """Return JSON-able facts about the inputs, the outputs and the fit."""
+    learner, quantity = graph.learner, graph.quantity
+    unit = quantity.unit or "the training data's unit"
+    missing = f"NaN if the origin's {quantity.name} is missing."
     record, step = frozen.pipeline.record, format_duration(model.step)
     inputs = {
         "values": f"float64 (batch, {learner.rows}, {len(learner.columns)}): rows {step} apart, oldest first, ending "
@@ -44,22 +47,28 @@ def describe(model: Model, frozen: Frozen, learner: LearnerGraph) -> dict[str, A
         "version": VERSION,
         "model": model.config.model,
         "site": frozen.site,
+        "target": quantity.name,
+        "capacity": quantity.upper if quantity.bounded else None,
         "inputs": inputs,
         "outputs": {
-            "mean": f"float64 (batch, {model.horizon}): m/s at `leads`. NaN if the origin's speed is missing.",
-            "quantiles": f"float64 (batch, {model.horizon}, {len(LEVELS)}): m/s at `leads` and `levels`. NaN likewise.",
+            "mean": f"float64 (batch, {model.horizon}): {unit} at `leads`. {missing}",
+            "quantiles": f"float64 (batch, {model.horizon}, {len(LEVELS)}): {unit} at `leads` and `levels`. {missing}",
         },
         "rows": learner.rows,
         "fewest_rows": frozen.pipeline.min_lookback,
         "columns": [
-            {"name": name, "meaning": _meaning(name, model, frozen.site), "range": possible_range(name)}
-            for name in learner.columns
+            {"name": name, "meaning": _meaning(name, model, frozen.site), "range": bounds}
+            for name, bounds in zip(graph.columns, graph.ranges, strict=True)
         ],
         "step_seconds": model.step.total_seconds(),
         "leads": list(range(1, model.horizon + 1)),
         "levels": LEVELS.tolist(),
         "calibrated_at": None if frozen.calibrated_at is None else frozen.calibrated_at.isoformat(),
-        "training": {key: record[key] for key in ("first", "last", "validation")},
+        "training": {
+            "first": record["first"],
+            "last": record["last"],
+            "validation": model.validation(frozen.site or UNNAMED_SITE),
+        },
     }
 
 
@@ -77,4 +86,5 @@ def _meaning(column: str, model: Model, site: str | None) -> str:
             f"the weather model's {_FORECAST[name]} {lead} steps after the row's time, from the newest run issued at "
             f"least {model.config.covariates.weather_delay} before the row's time"
         )
-    return _MEASURED.get(column, "the training data's column of this name, in the same unit")
+    known = _MEASURED.get(column) if column != POWER or model.config.target == POWER else None
+    return known or ("the training data's column of this name, in the same unit")

@@ -9,8 +9,10 @@ import pandas as pd
 
 from wsf.data.notes import listing
 from wsf.data.series import UNNAMED_SITE, Series
+from wsf.data.totals import TOTAL
 from wsf.errors import WsfError, suggestion
-from wsf.forecaster.live import forecast_site
+from wsf.forecaster.guards import Guards
+from wsf.forecaster.live import forecast_site, with_total
 from wsf.forecaster.model import Model
 from wsf.forecaster.pipeline import Pipeline
 
@@ -46,10 +48,11 @@ def freeze(model: Model, site: str | None, history: Sequence[Series]) -> Frozen:
     until = pd.Timestamp(trained.record["last"])
     if history:
         model.check_step(history[0].step)
+        history = with_total(model, history) if site == TOTAL else history
         series = _series(model, site, history)
         # Forecasting works out the stretch, with the warnings that go with it, and leaves it in the pipeline.
-        past, _ = forecast_site(model, series, history, None)
-        pipeline.calibration.state = {"stretch": trained.last_stretch[series.site][1]}
+        past = forecast_site(model, series, history, None, Guards()).past
+        pipeline.calibration.state = {"stretch": trained.last_stretch[series.site][1][0]}
         if past.times[-1].value > trained.trained_until:
             until = past.times[-1]
         else:
@@ -63,7 +66,7 @@ def _site(model: Model, site: str | None) -> str | None:
     names = list(model.pipelines)
     if len(names) == 1:
         return None if names[0] == UNNAMED_SITE else names[0]
-    if model.config.sites.shared and not model.neighbours:
+    if model.config.sites.shared and not (model.neighbours or model.quantities or model.weather):
         return None
     raise WsfError(f"An ONNX file serves one site, and the model has {listing(names)}. Choose one with --site.")
 

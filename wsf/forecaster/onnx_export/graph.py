@@ -1,13 +1,13 @@
 """A whole pipeline as one torch module, and the table from each kind of part to its piece of the graph."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from wsf.data.columns.measures import TEMPERATURES, TOP_SPEED
-from wsf.data.series import DIRECTION, NEIGHBOUR, SPEED, TEMPERATURE
+from wsf.data.series import DIRECTION, NEIGHBOUR, POWER, SPEED, TEMPERATURE
 from wsf.distribution import MEDIAN
 from wsf.errors import WsfError
 from wsf.forecaster.config import Config
@@ -23,6 +23,7 @@ from wsf.learners.ar import AR
 from wsf.learners.auto.learner import Auto
 from wsf.learners.base import AnyLearner
 from wsf.learners.network import NetworkLearner
+from wsf.quantity import FULL_SCALE, SCALED_POWER, WIND_SPEED, Quantity
 from wsf.uncertainty.conformal import Conformal
 from wsf.uncertainty.gpr import GPRLayer
 from wsf.uncertainty.spline_qr import SplineQR
@@ -53,10 +54,12 @@ _ANY_READING = (-1e9, 1e9)
 class ForecastGraph(nn.Module):
     """Raw `values` `(batch, row, column)` to the mean `(batch, lead)` and the quantiles `(batch, lead, level)`.
 
-    It is `Pipeline.latest` at the pipeline's saved calibration. A window whose last speed is missing gives NaN.
+    It is `Pipeline.latest` at the pipeline's saved calibration. A window whose last value is missing gives NaN.
     """
 
-    def __init__(self, pipeline: Pipeline) -> None:
+    def __init__(
+        self, pipeline: Pipeline, quantity: Quantity = WIND_SPEED, neighbours: Sequence[Quantity] = ()
+    ) -> None:
         super().__init__()
         front = FRONT_GRAPHS[type(pipeline.front)](pipeline.front, pipeline.learner.lookback)
         self.learner = LEARNER_GRAPHS[_kind(pipeline.learner)](pipeline, front)
@@ -65,12 +68,22 @@ class ForecastGraph(nn.Module):
             if pipeline.uncertainty
             else None
         )
-        self.possible = nn.Buffer(torch.tensor(list(map(possible_range, self.learner.columns)), dtype=torch.float64))
+        self.quantity, self.columns = quantity, [quantity.column, *self.learner.columns[1:]]
+        self.model_quantity = SCALED_POWER if quantity.bounded else quantity
+        powers = {f"{NEIGHBOUR}{place}/{POWER}": other for place, other in enumerate(neighbours)} | {POWER: quantity}
+        # Each column's quantity, if it is a power that the pipeline reads scaled.
+        self.powers = [powers.get(name) if quantity.bounded else None for name in self.columns]
+        self.ranges = [_possible_range(name, own) for name, own in zip(self.columns, self.powers, strict=True)]
+        self.possible = nn.Buffer(torch.tensor(self.ranges, dtype=torch.float64))
+        self.scales = nn.Buffer(torch.tensor([own.scale if own else 1.0 for own in self.powers], dtype=torch.float64))
+        self.is_power = nn.Buffer(torch.tensor([own is not None for own in self.powers]))
         self.calibrated = bool(pipeline.calibration.settings.window)
         self.stretch = nn.Buffer(torch.tensor(pipeline.calibration.state["stretch"])[:, None])
 
     def forward(self, values: Tensor, time: Tensor | None = None) -> tuple[Tensor, Tensor]:
         known = (values >= self.possible[:, 0]) & (values <= self.possible[:, 1])
+        if self.quantity.bounded:
+            values = torch.where(self.is_power, (values / self.scales).clamp(0, FULL_SCALE), values)
         mean, quantiles = self.learner(torch.where(known, values, torch.nan), time)
         measured = known[:, -1:, 0]
         if self.uncertainty:
@@ -81,13 +94,18 @@ class ForecastGraph(nn.Module):
             median = quantiles[..., MEDIAN, None]
             quantiles = median + (quantiles - median) * self.stretch
         return (
-            torch.where(measured, mean.clamp_min(0), torch.nan),
-            torch.where(measured[..., None], quantiles.clamp_min(0), torch.nan),
+            torch.where(measured, self._in_unit(mean), torch.nan),
+            torch.where(measured[..., None], self._in_unit(quantiles), torch.nan),
         )
 
+    def _in_unit(self, values: Tensor) -> Tensor:
+        return values.clamp(0, FULL_SCALE) * self.scales[0] if self.quantity.bounded else values.clamp_min(0)
 
-def possible_range(column: str) -> tuple[float, float]:
+
+def _possible_range(column: str, power: Quantity | None) -> tuple[float, float]:
     """Return the lowest and highest value that counts as a reading. As in `wsf.read`, others are gaps."""
+    if power:
+        return -0.2 * power.upper, 2 * power.upper
     return _POSSIBLE.get(column.rpartition("/")[2] if column.startswith(NEIGHBOUR) else column, _ANY_READING)
 
 

@@ -6,19 +6,20 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from wsf.data.series import HOLD_STEPS, SPEED
+from wsf.data.series import HOLD_STEPS, POWER, SPEED
 from wsf.distribution import MEAN_WEIGHTS
 from wsf.forecaster.pipeline import Pipeline
 from wsf.learners.ar import AR
 from wsf.learners.auto.learner import Auto
 from wsf.learners.network import NetworkLearner
 from wsf.parts import strip_prefix
+from wsf.quantity import FULL_SCALE
 
 
 class LearnerGraph(nn.Module):
     """Takes `values` `(batch, row, column)` with NaN in gaps, and if `timed`, each origin's seconds since 1970.
 
-    Returns the mean `(batch, lead)`, and the quantiles `(batch, lead, level)` if the learner has its own, in m/s.
+    Returns the mean `(batch, lead)`, and the quantiles `(batch, lead, level)` if the learner has its own.
     """
 
     rows: int
@@ -37,14 +38,14 @@ class WindowedGraph(LearnerGraph):
         self.sources = nn.Buffer(torch.arange(pipeline.min_lookback)[:, None] + torch.arange(HOLD_STEPS + 1))
 
     def forward(self, values: Tensor, time: Tensor | None) -> tuple[Tensor, Tensor | None]:
-        speeds = values[..., 0]
-        newest = torch.where(speeds.isnan()[:, self.sources], -1, self.sources).amax(2)
-        filled = torch.where(newest < 0, self.fallback, speeds.gather(1, newest.clamp_min(0)))
+        target = values[..., 0]
+        newest = torch.where(target.isnan()[:, self.sources], -1, self.sources).amax(2)
+        filled = torch.where(newest < 0, self.fallback, target.gather(1, newest.clamp_min(0)))
         inputs, class_ids = self.front(filled)
         return self.predict(inputs, class_ids, filled[:, -1:]), None
 
     def predict(self, inputs: Tensor, class_ids: Tensor, latest: Tensor) -> Tensor:
-        """Return `(batch, lead)` from the front's results and the origin's speed `(batch, 1)`."""
+        """Return `(batch, lead)` from the front's results and the origin's value `(batch, 1)`."""
         raise NotImplementedError
 
 
@@ -94,6 +95,7 @@ class AutoGraph(LearnerGraph):
         self.rows, self.columns = pipeline.min_lookback + learner.extra_lookback, learner.features.columns
         self.offsets = nn.Buffer(torch.arange(1 - self.rows, 1, dtype=torch.float64) * learner.features.step)
         self.shape = nn.Buffer(torch.tensor(learner.state["shape"]))
+        self.bounded = self.columns[0] == POWER
         self.mean_weights = nn.Buffer(torch.tensor(MEAN_WEIGHTS))
 
     def forward(self, values: Tensor, time: Tensor) -> tuple[Tensor, Tensor | None]:
@@ -102,4 +104,8 @@ class AutoGraph(LearnerGraph):
         outputs = self.network(torch.cat(sensors, dim=1).float()).mean(0).double()
         median, below, above = outputs[..., None].unbind(1)
         quantiles = values[:, -1:, :1] + median + torch.where(self.shape < 0, below, above) * self.shape
-        return (quantiles.clamp_min(0) * self.mean_weights).sum(2), quantiles
+        return self.mean_of(quantiles), quantiles
+
+    def mean_of(self, quantiles: Tensor) -> Tensor:
+        inside = quantiles.clamp(0, FULL_SCALE) if self.bounded else quantiles.clamp_min(0)
+        return (inside * self.mean_weights).sum(2)

@@ -13,7 +13,7 @@ from typing import Any
 
 import torch
 
-from wsf.data.series import Series
+from wsf.data.series import UNNAMED_SITE, Series
 from wsf.errors import WsfError
 from wsf.files import replacing
 from wsf.forecaster.model import Model
@@ -42,22 +42,24 @@ def export(model: Model, path: str | os.PathLike[str], site: str | None, history
     if Path(path).suffix.lower() == ".wsf":
         raise WsfError(f"{path} is the name of a .wsf file, and wsf cannot load ONNX. End the name in .onnx.")
     frozen = freeze(model, site, history)
-    graph = ForecastGraph(frozen.pipeline).eval()
+    neighbours = [model.quantity(other) for other in model.neighbours.get(frozen.site or "", [])]
+    graph = ForecastGraph(frozen.pipeline, model.quantity(frozen.site or UNNAMED_SITE), neighbours).eval()
+    unit = graph.model_quantity.unit
     log.info("Tracing the graph of %s.", name)
     with replacing(path) as temporary:
         try:
-            content = _traced(graph, describe(model, frozen, graph.learner))
-            difference = disagreement(content, frozen.pipeline, graph.learner, model.step)
+            content = _traced(graph, describe(model, frozen, graph))
+            difference = disagreement(content, frozen.pipeline, graph, model.step)
         except Exception as error:  # torch, onnxscript, protobuf and onnxruntime each raise their own kinds
             cause = str(error.__cause__ or error).strip().partition("\n")[0]
             raise WsfError(f"The installed torch and onnxruntime cannot export {name} ({cause}). {_INSTEAD}") from error
         if not difference <= TOLERANCE:
             raise WsfError(
-                f"In onnxruntime, {name} differs from its own forecasts by {difference:.2g} m/s, and the limit is "
+                f"In onnxruntime, {name} differs from its own forecasts by {difference:.2g} {unit}, and the limit is "
                 f"{TOLERANCE:g}. {_INSTEAD}"
             )
         temporary.write_bytes(content)
-    log.info("Checked in onnxruntime: within %.0e m/s of wsf's own forecasts.", difference)
+    log.info("Checked in onnxruntime: within %.0e %s of wsf's own forecasts.", difference, unit)
     if frozen.calibrated_at is not None:
         log.info("The calibration is frozen at %s. Export again with --calibrate-on to renew it.", frozen.calibrated_at)
 
@@ -89,7 +91,9 @@ def _traced(graph: ForecastGraph, description: dict[str, Any]) -> bytes:
     for entry in (proto, proto.graph, *proto.graph.node, *proto.graph.input, *proto.graph.output):
         entry.ClearField("metadata_props")
     proto.producer_name, proto.producer_version = "wsf", VERSION
-    proto.doc_string = "A wind speed forecaster. The metadata entry 'wsf' describes its inputs and outputs, in JSON."
+    proto.doc_string = (
+        f"A {graph.quantity.noun} forecaster. The metadata entry 'wsf' describes its inputs and outputs, in JSON."
+    )
     proto.metadata_props.add(key="wsf", value=json.dumps(description, indent=1))
     return bytes(proto.SerializeToString())
 

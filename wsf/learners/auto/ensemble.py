@@ -64,7 +64,7 @@ class SensorInputs(nn.Module):
 
 class QuantileEnsemble(nn.Module):
     """Features `(batch, feature)` to `(member, batch, 3, lead)`: the median's change from the latest value, and the
-    spreads below and above it, all in m/s.
+    spreads below and above it.
 
     `linear` is fitted in closed form and not trained. What the members add is given at a few leads and interpolated
     between them, as neighbouring leads' own weights would mostly fit noise. After training, `blend` moves each lead's

@@ -15,10 +15,10 @@ SECONDS_PER_DAY = 86_400
 
 @dataclass(frozen=True)
 class Features:
-    """Which features to make.
+    """The choice of features, and their computation.
 
     Attributes:
-        columns: The names of the raw table's columns, `SPEED` first. A neighbour's are `neighbour/<k>/<name>`, and
+        columns: The names of the raw table's columns, the target first. A neighbour's are `neighbour/<k>/<name>`, and
             the weather model's `weather/<lead>/<name>`, as known at the row's own time.
         step: Seconds between rows.
         longest: The widest average, in rows.
@@ -36,12 +36,12 @@ class Features:
         return self.longest + self._rows(24)
 
     def __call__(self, columns: Sequence[Array], seconds: Array, origins: Array) -> list[Array]:
-        """Return `(origin, feature)` for each sensor: first the speed and the clock, which never drop out.
+        """Return `(origin, feature)` for each sensor: first the target and the clock, which never drop out.
 
         Each column is `(row,)` in float64 with NaN in gaps, `seconds` is the time since 1970, and `origins` rise.
         """
         xp, column = library(seconds), dict(zip(self.columns, columns, strict=True))
-        target = column[SPEED]
+        own, target = self.columns[0], columns[0]
         angle = seconds % SECONDS_PER_DAY * (2 * math.pi / SECONDS_PER_DAY)
         cos, sin = xp.cos(angle), xp.sin(angle)
         clock = xp.stack([cos, sin, cos * cos - sin * sin, 2 * cos * sin])
@@ -53,9 +53,11 @@ class Features:
         if TEMPERATURE in column:
             sensors.append(self._temperature(column[TEMPERATURE], clock, origins))
         for name, values in column.items():
-            if name.startswith(NEIGHBOUR) and name.endswith(SPEED):
-                sensors.append(self._neighbour(target, values, column.get(name.replace(SPEED, DIRECTION)), origins))
-            elif name not in (SPEED, DIRECTION, TEMPERATURE) and not name.startswith((NEIGHBOUR, WEATHER)):
+            if name.startswith(NEIGHBOUR) and name.endswith(own):
+                sensors.append(self._neighbour(target, values, column.get(name.replace(own, DIRECTION)), origins))
+            elif name == SPEED != own:
+                sensors.append(self._speed(values, origins))
+            elif name not in (own, DIRECTION, TEMPERATURE) and not name.startswith((NEIGHBOUR, WEATHER)):
                 sensors.append(details(averages(values, origins, self._widths([1, 2, 4], [3, 12, 24, 96]))))
         if forecast := {name: values for name, values in column.items() if name.startswith(WEATHER)}:
             sensors.append(self._weather(target, forecast, origins))
@@ -80,6 +82,13 @@ class Features:
         if "daily_cycle" not in self.without:
             found.append(self._daily_cycle(target, clock, origins, [72, 240, 720]))
         return xp.concat(found, axis=1)
+
+    def _speed(self, speed: Array, origins: Array) -> Array:
+        """The measured speed beside a power. It shows the wind that a stopped or a saturated turbine hides."""
+        xp, means = library(speed), averages(speed, origins, self._widths([1, 2, 4], [3, 12, 24]))
+        jumps = averages(abs(change(speed)), origins, self._widths([3], [6]))
+        steps = [xp.tanh((means[:, :2, 0] - centre) / 2) for centre in (4, 8, 12)]
+        return xp.concat([details(means), xp.log(flat(jumps) + 0.05), *steps], axis=1)
 
     def _direction(self, target: Array, direction: Array, origins: Array) -> Array:
         xp, widths = library(target), self._widths([1, 2, 4], [3, 6, 12, 24, 48])

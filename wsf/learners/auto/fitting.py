@@ -1,6 +1,7 @@
 """The steps of fitting the quantile ensemble that come before and after gradient descent."""
 
 from itertools import pairwise
+from statistics import NormalDist
 
 import numpy as np
 import torch
@@ -10,9 +11,11 @@ from wsf.data.series import DIRECTION, TEMPERATURE, Rows, ahead, nanoseconds
 from wsf.distribution import LEVELS, MEDIAN, NORMAL_QUANTILES, Floats
 from wsf.learners.auto.ensemble import SIDE_LEADS, QuantileEnsemble
 from wsf.learners.auto.module import Examples, out_of_fold
+from wsf.quantity import Quantity
 from wsf.solvers.ridge import ridge, with_intercept
 from wsf.splits import Split
 
+SHAPE_LIMIT = 16.0
 PENALTIES = (1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 10.0)
 
 
@@ -110,22 +113,43 @@ def _linear_share(own: Floats, linear: Floats, changes: Floats) -> Floats:
     return np.asarray(np.clip(np.nansum((changes - own) * apart, axis=0) / ((apart**2).sum(axis=0) + 1e-9), 0, 1) ** 2)
 
 
-def error_shape(outputs: Floats, changes: Floats) -> Floats:
+def error_shape(outputs: Floats, changes: Floats, latest: Floats, quantity: Quantity) -> Floats:
     """Return `(lead, level)`: the quantiles of the held-out errors, in units of the spread on their side.
 
     Few errors say little about the tails, so the normal shape counts as some tens of independent errors too.
     """
     median, below, above = outputs.transpose(1, 0, 2)
     errors = changes - median
-    found = np.nanquantile(errors / np.where(errors < 0, below, above), LEVELS, axis=0).T
+    scaled = errors / np.where(errors < 0, below, above)
+    if quantity.bounded:
+        centre = latest[:, None] + median
+        room = (np.where(end < 0, end / below, end / above) for end in (-centre, quantity.upper - centre))
+        found = np.stack([_bounded_quantiles(*lead) for lead in zip(scaled.T, *(end.T for end in room), strict=True)])
+    else:
+        found = np.nanquantile(scaled, LEVELS, axis=0).T
     independent = np.isfinite(errors).sum(axis=0) / np.arange(1, errors.shape[1] + 1)
     trust = (independent / (independent + 30))[:, None]
     width = (found[:, -3] - found[:, 2])[:, None] / (NORMAL_QUANTILES[-3] - NORMAL_QUANTILES[2])
     return np.asarray(trust * found + (1 - trust) * (found[:, MEDIAN, None] + width * NORMAL_QUANTILES))
 
 
+def _bounded_quantiles(errors: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Return the quantiles `(level,)` of errors that are each cut off at their own `lowest` and `highest`.
+
+    The share of errors up to a value is counted among the forecasts whose bounds leave room for that value.
+    """
+    known = np.isfinite(errors)
+    errors, lowest, highest = errors[known], lowest[known], highest[known]
+    grid = np.linspace(-SHAPE_LIMIT, SHAPE_LIMIT, 641)
+    reached, passed, below = (np.searchsorted(np.sort(values), grid) for values in (lowest, highest, errors))
+    # A few forecasts' worth of the normal distribution decides where none has room.
+    normal = np.array([NormalDist().cdf(value) for value in grid])
+    share = np.maximum.accumulate((below - passed + 5 * normal) / (reached - passed + 5))
+    return np.interp(LEVELS, share + 1e-9 * grid, grid)
+
+
 def _side_targets(split: Split, origins: Rows) -> Floats:
-    """Return `Examples.side`. Where a sensor is lacking, the speed stands in."""
+    """Return `Examples.side`. Where a sensor is lacking, the target stands in."""
     covariates = split.windows.series.covariates
     angle = np.deg2rad(covariates.get(DIRECTION, np.zeros(1)))
     third = covariates[TEMPERATURE] + 0 * split.target if TEMPERATURE in covariates else split.target

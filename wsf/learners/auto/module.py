@@ -1,5 +1,6 @@
 """Training of the quantile ensemble, whose members each hold out other blocks of time."""
 
+import math
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -18,13 +19,14 @@ from wsf.training.scores import ValidationOutput
 TRAINING_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 VALIDATION_ORIGINS = 6000
 SIDE_WEIGHT = 0.3
+ON_BOUND = 1e-4
 
 
 class Examples(NamedTuple):
     features: Tensor
     """`(origin, feature)`"""
     latest: Tensor
-    """`(origin,)` in m/s"""
+    """`(origin,)`"""
     changes: Tensor
     """`(origin, lead)` from the latest value, NaN where unknown"""
     side: Tensor
@@ -39,7 +41,7 @@ class Examples(NamedTuple):
 
 
 class EnsembleDataModule(pl.LightningDataModule):
-    """`held_out` are the rows to validate on, each with its own member."""
+    """The DataModule of the ensemble. `held_out` are the rows to validate on, each with its own member."""
 
     def __init__(self, examples: Examples, held_out: Tensor, settings: FitSettings, seed: int) -> None:
         super().__init__()
@@ -63,15 +65,20 @@ class EnsembleDataModule(pl.LightningDataModule):
 
 
 class EnsembleModule(ForecastModule):
-    """Pinball loss, with each lead's in units of persistence's error. Validation pools all members' held-out blocks."""
+    """The LightningModule of the ensemble, for a target between zero and `upper`.
+
+    The loss is the pinball loss, with each lead's in units of persistence's error. Validation pools all members'
+    held-out blocks.
+    """
 
     network: QuantileEnsemble
     levels: Tensor
     shape: Tensor
     full_shape: Tensor
 
-    def __init__(self, network: QuantileEnsemble, settings: FitSettings, seed: int) -> None:
+    def __init__(self, network: QuantileEnsemble, settings: FitSettings, seed: int, upper: float = math.inf) -> None:
         super().__init__(network, settings, seed)
+        self.upper = upper
         normal = torch.tensor([NormalDist().inv_cdf(level) for level in TRAINING_LEVELS])
         self.register_buffer("levels", torch.tensor(TRAINING_LEVELS)[:, None], persistent=False)
         self.register_buffer("shape", _mixing(normal), persistent=False)
@@ -86,18 +93,24 @@ class EnsembleModule(ForecastModule):
     def validation_loss(self, batch: Examples) -> tuple[Tensor, ValidationOutput]:
         outputs = out_of_fold(self.network(batch.features), batch.fold)
         latest = batch.latest[:, None]
-        quantiles = (outputs.mT @ self.full_shape.T + latest[..., None]).clamp_min(0)
-        validation_output = ValidationOutput(batch.latest, outputs[:, 0] + latest, batch.changes + latest, quantiles)
-        return self._pinball(outputs, batch, torch.ones_like(latest)), validation_output
+        quantiles = (outputs.mT @ self.full_shape.T + latest[..., None]).clamp(0, self.upper)
+        output = ValidationOutput(batch.latest, outputs[:, 0] + latest, batch.changes + latest, quantiles)
+        return self._pinball(outputs, batch, torch.ones_like(latest)), output
 
     def _pinball(self, outputs: Tensor, batch: Examples, weights: Tensor) -> Tensor:
         """With the levels first, all quantiles are one matrix product and not thousands of tiny ones."""
         weights = weights * ~batch.changes.isnan()
         scale = weights / self.network.unit * (2 / len(self.levels) / weights.sum().clamp_min(1e-6))
         excess = (torch.tensordot(self.shape, outputs.movedim(-2, 0), 1) - batch.changes.nan_to_num()).flatten(1)
+        inside = None
+        if math.isfinite(self.upper):
+            # A quantile beyond the bound on which the power lies is exactly right, as forecasts are cut off there.
+            observed = (batch.changes + batch.latest[:, None]).expand_as(scale).flatten()
+            low, high = observed < ON_BOUND, observed > self.upper - ON_BOUND
+            inside = ~torch.where(excess.detach() < 0, low, high)
         # The loss is each excess times a constant slope. Kept out of the graph, the slopes cost no backward pass.
         slopes = excess.detach().sign().add_(1 - 2 * self.levels).mul_(scale.flatten() / 2)
-        return torch.dot(excess.flatten(), slopes.flatten())
+        return torch.dot(excess.flatten(), (slopes if inside is None else slopes.mul_(inside)).flatten())
 
 
 def out_of_fold(outputs: Tensor, fold: Tensor) -> Tensor:

@@ -1,0 +1,198 @@
+"""The half of `auto` that forecasts from measurements: an ensemble of small quantile networks on every sensor."""
+
+import json
+import logging
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from wsf.data.series import NEIGHBOUR, WEATHER, Rows, Series, nanoseconds, spaced
+from wsf.distribution import MEAN_WEIGHTS, Floats
+from wsf.fit_context import FitContext, FitSettings
+from wsf.learners.auto.ensemble import QuantileEnsemble
+from wsf.learners.auto.features import Features
+from wsf.learners.base import Learner, Prediction
+from wsf.learners.network import Units, restored, weights_of
+from wsf.parts import prefixed, strip_prefix
+from wsf.seeding import seeded
+from wsf.settings import Settings, with_defaults
+from wsf.splits import Split, TrainValSplit
+from wsf.uncertainty.calibration import CalibrationSettings
+from wsf.windows import Windows
+
+if TYPE_CHECKING:
+    from wsf.learners.auto.module import EnsembleDataModule, EnsembleModule
+
+log = logging.getLogger(__name__)
+
+MAX_WIDTH, MAX_ORIGINS, LINEAR_ORIGINS, CHUNK = 4320, 300_000, 40_000, 32_768
+WIDENING_ORIGINS = 3000
+# A column counts as a sensor if it has values at this share of the origins.
+MIN_COVERAGE = 0.2
+
+Ingredient = Literal[
+    "wind_direction", "temperature", "volatility", "hour", "daily_cycle", "season", "linear", "side_targets"
+]
+
+
+class AutoSettings(Settings):
+    members: int = Field(12, ge=2, le=64, description="networks, each validated on other blocks of time")
+    hidden: Units = Field(64, description="units in each of a member's two layers")
+    dropout: float = Field(0.35, ge=0, lt=1, description="share of a member's inputs that is dropped in training")
+    outages: float = Field(0.05, ge=0, lt=1, description="chance that training hides a sensor, to prepare for its loss")
+    half_life: float | None = Field(None, gt=0, description="days in which an example's weight halves; null: never")
+    without: list[Ingredient] = Field([], description="ingredients to leave out")
+    weather: Literal["lead", "origin"] = Field(
+        "lead",
+        description="lead: each lead reads the weather around its own time; origin: as further inputs at the origin",
+    )
+
+
+class MeasurementEnsemble(Learner[AutoSettings]):
+    """An ensemble of quantile networks on the measurements.
+
+    Every row trains all members but one, so no season is lost to validation, and every row has a held-out error.
+    """
+
+    settings_type = AutoSettings
+    training_type = with_defaults(
+        FitSettings, max_epochs=40, epoch_size=8192, patience=4, learning_rate=2e-3, weight_decay=0.3
+    )
+    calibration_type = with_defaults(CalibrationSettings, window=2000, every=96)
+    own_distribution = uses_covariates = True
+
+    @property
+    def extra_lookback(self) -> int:
+        return self.features.lookback if self.state else 2 * MAX_WIDTH
+
+    @cached_property
+    def features(self) -> Features:
+        return Features(**json.loads(self.state["features"].tobytes()))
+
+    @cached_property
+    def network(self) -> QuantileEnsemble:
+        with seeded(0):
+            network = self._fresh_network(self.state["sizes"].tolist())
+        return restored(network, strip_prefix("network", self.state), self.device)
+
+    def fit(self, splits: TrainValSplit, context: FitContext) -> None:
+        from wsf.learners.auto.fitting import error_shape, fit_blend, fit_widening, held_out_outputs
+        from wsf.learners.auto.module import Examples
+        from wsf.training.loop import train
+
+        with seeded(context.seed, context.device):
+            module, data = self.prepare(splits, context)
+            train(module, data, context)
+        network, rows = module.network, spaced(data.held_out.numpy(), LINEAR_ORIGINS // 2)
+        held = Examples(*(part[rows].cpu() for part in data.examples))
+        if "linear" not in self.settings.without:
+            fit_blend(network, held)
+        fit_widening(network, held.take(torch.from_numpy(spaced(np.arange(len(rows)), WIDENING_ORIGINS))))
+        outputs, changes = held_out_outputs(network, held), held.changes.double().numpy()
+        shape = error_shape(outputs, changes, held.latest.double().numpy(), splits.windows.series.quantity)
+        self.state |= prefixed("network", weights_of(network)) | {"shape": shape}
+        validated = data.held_out.numpy()
+        self._held_out = self._origins(splits.everything)[validated], data.examples.fold.cpu().numpy()[validated]
+        log.info("%s: its inputs are %s", context.label, _in_words(self.features.columns))
+        context.record.update(inputs=list(self.features.columns), parameters=sum(map(torch.numel, module.parameters())))
+
+    def prepare(self, splits: TrainValSplit, context: FitContext) -> tuple["EnsembleModule", "EnsembleDataModule"]:
+        """Return the module with its linear path fitted, and its data."""
+        from wsf.learners.auto.fitting import assign_folds, fit_linear, fit_scales
+        from wsf.learners.auto.module import EnsembleDataModule, EnsembleModule
+
+        assert isinstance(context.settings, FitSettings)
+        settings, split, series = self.settings, splits.everything, splits.windows.series
+        origins = self._origins(split)
+        self.state = {"features": np.frombuffer(json.dumps(self._choose_features(series, origins)).encode(), np.uint8)}
+        sensors = self._sensors(series, origins)
+        self.state["sizes"] = np.array([sensor.shape[1] for sensor in sensors])
+        examples, held_out = assign_folds(
+            split, origins, torch.cat(sensors, dim=1), settings.members, settings.half_life
+        )
+        if "side_targets" in settings.without:
+            examples.side.zero_()
+        network = self._fresh_network(self.state["sizes"].tolist())
+        sample = examples.take(torch.from_numpy(spaced(np.arange(len(origins)), LINEAR_ORIGINS)))
+        fit_scales(network, sample)
+        if "linear" not in settings.without:
+            fit_linear(network, sample)
+        data = EnsembleDataModule(examples, held_out, context.settings, context.seed)
+        return EnsembleModule(network, context.settings, context.seed, series.quantity.upper), data
+
+    def predict(self, windows: Windows, origins: Rows) -> Prediction:
+        features = torch.cat(self._sensors(windows.series, origins), dim=1).to(self.device)
+        with torch.inference_mode():
+            outputs = self.network(features).mean(0)
+        return self._distribution(windows.series, origins, outputs.double().cpu().numpy())
+
+    def held_out_origins(self, splits: TrainValSplit) -> Rows:
+        return np.asarray(self._held_out[0])
+
+    def predict_held_out(self, splits: TrainValSplit, origins: Rows) -> tuple[Prediction, Floats]:
+        """Each origin is forecast by the member that did not train on it."""
+        series, (held_out, folds) = splits.windows.series, self._held_out
+        features = torch.cat(self._sensors(series, origins), dim=1).to(self.device)
+        with torch.inference_mode():
+            outputs = self.network(features).cpu().numpy()
+        own = outputs[folds[np.searchsorted(held_out, origins)], np.arange(len(origins))]
+        return self._distribution(series, origins, own.astype(float)), splits.everything.targets(origins)
+
+    def held_out(self, splits: TrainValSplit, limit: int) -> tuple[Rows, Prediction, Floats]:
+        origins = spaced(spaced(self.held_out_origins(splits), LINEAR_ORIGINS // 2), limit)
+        return origins, *self.predict_held_out(splits, origins)
+
+    def _distribution(self, series: Series, origins: Rows, outputs: Floats) -> Prediction:
+        median, below, above = outputs[..., None].transpose(1, 0, 2, 3)
+        shape = self.state["shape"]
+        quantiles = series.target[origins, None, None] + median + np.where(shape < 0, below, above) * shape
+        return Prediction(series.quantity.clip(quantiles) @ MEAN_WEIGHTS, quantiles)
+
+    def _origins(self, split: Split) -> Rows:
+        return spaced(split.origins, MAX_ORIGINS)
+
+    def _choose_features(self, series: Series, origins: Rows) -> dict[str, object]:
+        """Return the fields of `Features`. Short data gets short averages: a long one would only tell the date."""
+        varying = {name: values[origins][np.isfinite(values[origins])] for name, values in series.covariates.items()}
+        usable = [
+            name for name, seen in varying.items() if len(seen) > MIN_COVERAGE * len(origins) and np.ptp(seen) > 0
+        ]
+        weeks = len(np.unique(series.times[origins].day_of_year // 7))
+        month = max(30 * 86_400 // series.step.total_seconds(), 30)
+        return {
+            "columns": [series.quantity.column, *(name for name in usable if name not in self.settings.without)],
+            "step": series.step.total_seconds(),
+            "longest": int(max(min(len(origins) // 8, month, MAX_WIDTH), 2)),
+            # Until the whole year has been seen, the date would be extrapolated.
+            "without": [*self.settings.without, *["season"] * (weeks < 51)],
+        }
+
+    def _sensors(self, series: Series, origins: Rows) -> list[Tensor]:
+        """Return each sensor's features in float32, working through the series a stretch at a time."""
+        found = []
+        for chunk in np.split(origins, np.flatnonzero(np.diff((origins - origins[0]) // CHUNK)) + 1):
+            start = max(int(chunk[0]) - self.features.lookback, 0)
+            sensors = self.features(*raw_columns(series, slice(start, chunk[-1] + 1), self.features), chunk - start)
+            found.append([sensor.astype(np.float32) for sensor in sensors])
+        return [torch.from_numpy(np.concatenate(parts)) for parts in zip(*found, strict=True)]
+
+    def _fresh_network(self, sizes: list[int]) -> QuantileEnsemble:
+        s = self.settings
+        return QuantileEnsemble(sizes, s.members, s.hidden, self.horizon, s.dropout, s.outages)
+
+
+def raw_columns(series: Series, rows: slice, features: Features) -> tuple[list[Floats], Floats]:
+    """Return what `features` is called with. A column that the series lacks is a sensor that has dropped out."""
+    target, others = series.target[rows], series.covariates
+    columns = [others[name][rows] if name in others else target * np.nan for name in features.columns[1:]]
+    return [target, *columns], nanoseconds(series.times[rows]) / 1e9
+
+
+def _in_words(columns: Sequence[str]) -> str:
+    kinds = {NEIGHBOUR: "neighbouring sites", WEATHER: "weather forecasts"}
+    return ", ".join(dict.fromkeys(kinds.get(name.partition("/")[0] + "/", repr(name)) for name in columns))
