@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from wsf.data.notes import Notes
+from wsf.data.notes import Notes, listing
 from wsf.data.series import DIRECTION, SPEED
 from wsf.data.weather.fields import Field
 from wsf.data.weather.labels import Label
@@ -23,7 +23,8 @@ from wsf.data.weather.reducing import (
     primary_labels,
 )
 from wsf.data.weather.rows import WeatherRows
-from wsf.data.weather_runs import PRIMARY, Variable, WeatherRuns
+from wsf.data.weather_runs import PRIMARY, Nanoseconds, Variable, WeatherRuns
+from wsf.distribution import Floats
 from wsf.errors import WsfError
 
 _WIDEST_GRID = 3.0  # degrees
@@ -54,14 +55,10 @@ def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
         if primary := primary_labels(sheets[model].fields, chosen):
             primaries[model] = primary
     if not primaries:
-        found = next((table.no_wind for table in tables if table.no_wind), "")
+        columns = list(dict.fromkeys(field.column for table in tables for field in table.fields.values()))
         raise WsfError(
-            "The weather table has no wind. Name its speed wind_speed, or its components u100 and v100."
-            + (
-                f" {str(found).partition(' Give --')[0].partition(' Check --')[0]}"
-                if "impossible" in str(found)
-                else ""
-            )
+            f"The weather table has no column that is named as a wind, among {listing(columns, 20)}. "
+            "Call the speed wind_speed, or its components u100 and v100."
         )
     if len(primaries) == 1 and len(sheets) > 1:  # the one model's name tells nothing
         sheets = {"" if model in primaries else model or "other": sheet for model, sheet in sheets.items()}
@@ -71,7 +68,7 @@ def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
         models = list(primaries)
     sheet = merge_models(sheets) if len(sheets) > 1 else next(iter(sheets.values()))
     sources = {
-        name: [replace(primary[name], model=model) for model, primary in primaries.items() if name in primary]
+        name: [primary[name]._replace(model=model) for model, primary in primaries.items() if name in primary]
         for name in PRIMARY
     }
     runs, columns = _runs(sheet, {name: found for name, found in sources.items() if found}, len(primaries) > 1)
@@ -83,7 +80,9 @@ def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
             "is taken as the site's. Keep those around the site, or name each point's site in a column."
         )
     members = len({label.member for label in labels} - {None})
-    return SiteWeather(replace(runs, released=_released(tables, runs)), members, points, models, columns)
+    if released := _released(tables, runs):
+        runs = replace(runs, released=released)
+    return SiteWeather(runs, members, points, models, columns)
 
 
 def _by_model(tables: Sequence[WeatherRows]) -> dict[str, list[WeatherRows]]:
@@ -95,7 +94,7 @@ def _by_model(tables: Sequence[WeatherRows]) -> dict[str, list[WeatherRows]]:
         for name, rows in named:
             fields: defaultdict[str, dict[Label, Field]] = defaultdict(dict)
             for label, field in rows.fields.items():
-                fields[label.model or name][replace(label, model="")] = field
+                fields[label.model or name][label._replace(model="")] = field
             for model, own in fields.items():
                 found[model].append(replace(rows, fields=own))
     return found
@@ -134,6 +133,10 @@ def _order(label: Label) -> tuple[object, ...]:
     return label.model, label.point, label.kind == "other", group, -(label.height or 0), label.tag, axis, label.name
 
 
+def _bytes(*arrays: Floats | Nanoseconds) -> list[bytes]:
+    return [array.tobytes() for array in arrays]
+
+
 def _released(tables: Sequence[WeatherRows], runs: WeatherRuns) -> WeatherRuns | None:
     """Return the one wind that the tables' rows give, if they give one and it is not the primary wind of `runs`."""
     if not all(table.released for table in tables):
@@ -141,14 +144,17 @@ def _released(tables: Sequence[WeatherRows], runs: WeatherRuns) -> WeatherRuns |
     sheet, places = distinct_rows(tables)
     rows, values = np.concatenate(places), {}
     for name in (name for name in PRIMARY if any(name in table.released for table in tables)):
-        given = np.concatenate([table.released.get(name, table.times * np.nan) for table in tables])
-        values[name] = np.full(len(sheet.times), np.nan)
+        given = np.concatenate([t.released[name] if name in t.released else t.times * np.nan for t in tables])
+        values[name] = np.empty(len(sheet.times))
         values[name][rows] = given
-        if not np.array_equal(values[name][rows], given, equal_nan=True):
+        if len(rows) > len(sheet.times) and not np.array_equal(values[name][rows], given, equal_nan=True):
             return None
     named = all(table.names_issue_time for table in tables)
     if not named and len(pd.unique(sheet.times)) < len(sheet.times):
         return None
     order = slice(None) if named else np.argsort(sheet.times)
-    own = WeatherRuns(sheet.issued if named else None, sheet.times[order], {k: v[order] for k, v in values.items()})
-    return None if own.released_fingerprint == runs.released_fingerprint else own
+    values = {name: column[order] for name, column in values.items()}
+    ours = [runs.times, *(runs.values[name] for name in PRIMARY if name in runs.values)]
+    if (runs.issued is not None) == named and _bytes(*ours) == _bytes(sheet.times, *values.values()):
+        return None
+    return WeatherRuns(sheet.issued if named else None, sheet.times[order], values)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wsf.data.formats.sources import Source
 from wsf.data.notes import Notes, listing, quote
-from wsf.data.series import SPEED, UNNAMED_SITE, Series, nanoseconds
+from wsf.data.series import SPEED, UNNAMED_SITE, Series
 from wsf.data.weather.assembling import SiteWeather
 from wsf.data.weather.matching import at_times, days_in, speed_ratio
 from wsf.data.weather.reading import read_weather
@@ -54,7 +54,7 @@ def _overlaps(series: Series, origin: pd.Timestamp | None) -> bool:
     runs = series.weather
     if runs is None or not len(runs.times):
         return False
-    ends = [*nanoseconds(series.times[[0, -1]]), *([] if origin is None else [origin.value])]
+    ends = [series.times[0].value, series.times[-1].value, *([] if origin is None else [origin.value])]
     start = runs.times.min() if runs.issued is None else min(runs.times.min(), runs.issued[0])
     return bool(runs.times.max() >= min(ends) and start <= max(ends) + _DAY)
 

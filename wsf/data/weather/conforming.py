@@ -66,8 +66,8 @@ def conform(
     found = {name: _counterparts(name, facts, runs, full, trained) for name, facts in trained.items()}
     if lacking := [", ".join(trained[name]["sources"]) for name, names in found.items() if not names]:
         raise WsfError(
-            f"The weather table lacks {listing(lacking)}, which the model was trained on. It has {listing(list(full))}. "
-            "Give a table with the same variables, or train on this one."
+            f"The weather table lacks {listing(lacking)}, which the model was trained on. "
+            f"It has {listing(list(full))}. Give a table with the same variables, or train on this one."
         )
     rows = _known(runs, known_until_ns)
     days = days_in(runs.times[rows])

@@ -1,6 +1,6 @@
 """Fields: the columns of a weather table as numbers, with winds in m/s and temperatures in degrees Celsius."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,7 @@ _FILL_VALUE = 1e19  # NetCDF and GRIB tools write 9.97e36 and 9.999e20 for a mis
 _COMPONENT_MARKERS = (99, 99.9, 99.99, 999, 999.9, 9999)
 
 
-@dataclass(frozen=True)
-class Field:
+class Field(NamedTuple):
     """One variable's values, their unit if it is known, whether the table `stated` it, and the column's name."""
 
     values: Floats
@@ -57,13 +56,15 @@ def read_fields(
         if read.get(column) == SPEED:
             field: Field | None = Field(records.values[SPEED], "m/s", choices.unit_stated, column.label)
         elif label.kind != "other":
-            field = _wind(measure, label, measures.stated_speed_unit(table, column) or usual, not chosen, notes)
+            field = _wind(
+                measure, label, measures.stated_speed_unit(table, column) or usual, SPEED not in chosen, notes
+            )
         else:
             field = _other(measure, label, records.values[read[column]] if column in read else None, usual, notes)
         if label.quantity == DIRECTION and "to" in label.tag.split("_") and field:
-            field = replace(field, values=(field.values + 180) % 360)
+            field = field._replace(values=(field.values + 180) % 360)
         if label in fields:  # two columns that say the same, such as a speed in two units
-            label = replace(label, tag="_".join(filter(None, (label.tag, words.key(column.label)))))
+            label = label._replace(tag="_".join(filter(None, (label.tag, words.key(column.label)))))
         if field:
             fields[label] = field
     return fields

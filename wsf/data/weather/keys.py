@@ -40,7 +40,7 @@ _COORDINATES = (
 _POINT = re.compile(r"(?:grid)?(?:point|cell|node)(?:id|name|no|number|index)?|gridid|gid")
 # Bookkeeping of GRIB, NetCDF and pandas, and the calendar, which a model has already.
 _IGNORED = re.compile(
-    r"|\d+|index|idx|id|row|unnamed\d+|level\d|expver|surface|meansea|atmosphere\w*|k|n?bnds|\w*projection\w*|crs|"
+    r"|index|idx|id|row|unnamed\d+|level\d|expver|surface|meansea|atmosphere\w*|k|n?bnds|\w*projection\w*|crs|"
     r"spatialref|point\w+|elevation|utcoffset\w*|generationtime\w*|(?:unix|epoch)\w*|timestamp|"
     r"year|month|day|hour|minute|dayofyear|doy|weekday|dayofweek|week"
 )
@@ -84,7 +84,8 @@ def find_keys(table: Table, site_names: Collection[str]) -> Keys:
         return columns[0] if columns else None
 
     _refuse_stacked_variables(names)
-    issue = first([column for column in named(_ISSUED) if _is_dated(table, column)])
+    issues = named(_ISSUED) or [c for c in table.columns if "forecast_reference_time" in c.about and _has_lead(names)]
+    issue = first([column for column in issues if _is_dated(table, column)])
     hours = [column for column in named(_ISSUE_HOUR) if column is not issue and _is_hour(column)]
     if not issue and (unread := [column for column in named(_ISSUED) if column not in hours and column.filled]):
         raise WsfError(
@@ -103,7 +104,7 @@ def find_keys(table: Table, site_names: Collection[str]) -> Keys:
     levels = sorted(named(_LEVEL), key=lambda column: -len(set(column.filled)))
     # Of several columns that each hold one height, nothing tells which is the wind's.
     level = first(levels) if len(levels) == 1 or any(len(set(column.filled)) > 1 for column in levels) else None
-    others = [*named(_ISSUED), *leads, *members, *models, *levels, *points, *(c for pair in pairs for c in pair)]
+    others = [*issues, *leads, *members, *models, *levels, *points, *(c for pair in pairs for c in pair)]
     return Keys(
         issue=issue,
         issue_hour=first(hours),
@@ -122,6 +123,11 @@ def find_keys(table: Table, site_names: Collection[str]) -> Keys:
 def is_bookkeeping(column: Column) -> bool:
     """Whether a column of numbers is no weather: a row number, a part of the date, or a file format's own."""
     return bool(_IGNORED.fullmatch(column.key) or words.SITE.fullmatch(column.key))
+
+
+def _has_lead(names: dict[Column, str]) -> bool:
+    """Whether there are leads, and no valid times that would show which time is which."""
+    return any(map(_LEAD.fullmatch, names.values())) and not any(map(_VALID.fullmatch, names.values()))
 
 
 def _is_dated(table: Table, column: Column) -> bool:

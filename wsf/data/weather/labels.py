@@ -3,8 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 from wsf.data import words
 from wsf.data.columns import roles
@@ -16,6 +16,7 @@ from wsf.data.weather_runs import VariableKind
 
 EAST, NORTH, GUST = "east", "north", "gust"
 WIND = (SPEED, EAST, NORTH, DIRECTION)
+_KINDS: dict[str, VariableKind] = {SPEED: "speed", EAST: "east", NORTH: "north"}
 CONTROL = 0  # the member that runs from the unperturbed analysis
 HIGHEST_LEVEL = 300  # m; a bare number above it, as in u850, is a pressure
 
@@ -68,8 +69,7 @@ _ALIASES = {
 _USUAL_NAME = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 
 
-@dataclass(frozen=True)
-class Label:
+class Label(NamedTuple):
     """The meaning of one column of values.
 
     `quantity` is one of `WIND`, a gust, the temperature, or else the column's own name. `tag` is the rest of the name,
@@ -97,8 +97,7 @@ class Label:
 
     def of(self, quantity: str) -> "Label":
         """Return the label of another of `WIND` at the same place."""
-        kinds: dict[str, VariableKind] = {SPEED: "speed", EAST: "east", NORTH: "north"}
-        return replace(self, quantity=quantity, kind=kinds.get(quantity, "other"))
+        return Label(quantity, _KINDS.get(quantity, "other"), *self[2:])
 
 
 def snake(text: str) -> str:
@@ -106,17 +105,27 @@ def snake(text: str) -> str:
     return re.sub(r"(?:[^\w.]|_|(?<!\d)\.|\.(?!\d))+", "_", words.normalise(text)).strip("_")
 
 
-def component_axes(names: Sequence[str]) -> set[str]:
-    """Return which of `EAST` and `NORTH` the names hold. Without a partner, "v" is a speed and "U" a humidity."""
-    return {label.quantity for name in names if (label := _parse(_plain(name), True)).quantity in (EAST, NORTH)}
+def telling_name(column: Column) -> str:
+    """Return a column's name, or NetCDF's description of it where only that says that it is a wind."""
+    if column.about and _parse(_plain(column.name), True).kind == "other":
+        standard = re.search(r"\b(?:(?:eastward|northward|x|y)_wind|wind_speed|wind_from_direction)\b", column.about)
+        if standard and not _parse(_plain(column.name), True).is_wind:
+            height = roles.height_of(column)
+            return standard[0] + ("" if height is None else f"_{height:g}m")
+    return column.name
+
+
+def wind_quantities(columns: Sequence[Column]) -> set[str]:
+    """Return those of `WIND` that the columns' names hold."""
+    return {label.quantity for column in columns if (label := _parse(_plain(telling_name(column)), True)).is_wind}
 
 
 @lru_cache(maxsize=64)
 def label_columns(names: tuple[str, ...], paired: bool, any_model: bool = False) -> tuple[Label, ...]:
     """Return the labels of a table's columns of values.
 
-    Components are recognised only if they are `paired`. With `any_model`, every suffix that tells winds apart is a
-    model's name, and otherwise only the names of well-known models.
+    Components are recognised only if they are `paired`: alone, "v" is a speed and "U" a humidity. With `any_model`,
+    every suffix that tells winds apart is a model's name, and otherwise only the names of well-known models.
     """
     texts, members = _without_members([_plain(name) for name in names], paired)
     models = _models([_parse(text, paired) for text in texts], any_model)
@@ -125,11 +134,11 @@ def label_columns(names: tuple[str, ...], paired: bool, any_model: bool = False)
         model = next((model for model in models if f"_{model}_" in f"_{text}_"), "")
         rest = f"_{text}_".replace(f"_{model}_", "_").strip("_") if model else text
         label = _parse(rest or (SPEED if model or member is not None else "value"), paired)
-        labels.append(replace(label, member=member, model=model))
+        labels.append(label._replace(member=member, model=model))
     # Open-Meteo writes the control run without a member's number.
-    ensembles = {replace(label, member=None) for label in labels if label.member is not None}
+    ensembles = {label._replace(member=None) for label in labels if label.member is not None}
     return tuple(
-        replace(label, member=CONTROL) if label in ensembles and replace(label, member=CONTROL) not in labels else label
+        label._replace(member=CONTROL) if label in ensembles and label._replace(member=CONTROL) not in labels else label
         for label in labels
     )
 
@@ -235,5 +244,5 @@ def _numbers_of(text: str) -> str:
 def as_quantity(label: Label, quantity: str, column: Column) -> Label:
     """Return the label of a column that the reader of measurements takes for `quantity`, whatever its name."""
     if label.quantity != quantity:
-        label = replace(label, tag=label.quantity if label.kind == "speed" else "").of(quantity)
-    return label if label.height is not None else replace(label, height=roles.height_of(column))
+        label = label._replace(tag=label.quantity if label.kind == "speed" else "").of(quantity)
+    return label if label.height is not None else label._replace(height=roles.height_of(column))

@@ -1,4 +1,4 @@
-"""Leads of a weather table, as numbers or durations, and whether the time beside them is the issue or the valid time."""
+"""Leads of a weather table, as numbers or durations, and whether the times beside them are issue times."""
 
 import re
 

@@ -1,8 +1,9 @@
 """Measurements at the times that weather forecasts are for."""
 
 import numpy as np
+import pandas as pd
 
-from wsf.data.series import SPEED, Series, nanoseconds
+from wsf.data.series import SPEED, Series
 from wsf.data.weather_runs import Nanoseconds
 from wsf.distribution import Floats
 
@@ -25,7 +26,7 @@ def at_times(series: Series, values: Floats, times: Nanoseconds) -> Floats:
     if not len(series):
         return np.full(len(times), np.nan)
     step = series.step.value
-    rows = (times - nanoseconds(series.times[:1])[0] + step // 2) // step
+    rows = (times - series.times[0].value + step // 2) // step
     return np.where((rows >= 0) & (rows < len(values)), values[rows.clip(0, len(values) - 1)], np.nan)
 
 
@@ -45,3 +46,8 @@ def days_in(times: Nanoseconds) -> float:
     """Return how many days' worth of weather `times` sample."""
     day = 86_400 * 10**9
     return float(min(np.ptp(times) / day, len(np.unique(times // day)))) if len(times) else 0.0
+
+
+def ranks(values: Floats) -> Floats:
+    """Return each value's rank, with ties sharing theirs and NaN for NaN."""
+    return pd.Series(values).rank().to_numpy(float)

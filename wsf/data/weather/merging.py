@@ -1,7 +1,6 @@
 """Several weather models' runs as one sequence, in which each run holds every model's newest forecast."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -39,14 +38,14 @@ def merge_models(sheets: Mapping[str, Sheet]) -> Sheet:
         sought = newest[model][run] * len(clock) + time
         for label, field in sheet.fields.items():
             values = _within_runs(keys[model], field.values, sought, clock)
-            fields[replace(label, model=model)] = replace(field, values=values)
+            fields[label._replace(model=model)] = field._replace(values=values)
     return Sheet(issues[run] if dated else None, clock[time], fields)
 
 
 def _filled_rows(sheet: Sheet) -> Sheet:
     """Drop the rows without a value: where models share a table, each is blank in the others' runs."""
     kept = np.isfinite([field.values for field in sheet.fields.values()]).any(axis=0)
-    fields = {label: replace(field, values=field.values[kept]) for label, field in sheet.fields.items()}
+    fields = {label: field._replace(values=field.values[kept]) for label, field in sheet.fields.items()}
     return Sheet(None if sheet.issued is None else sheet.issued[kept], sheet.times[kept], fields)
 
 

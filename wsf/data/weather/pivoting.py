@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,8 @@ class Sheet:
 
 def distinct_rows(tables: Sequence[WeatherRows]) -> tuple[Sheet, list[Places]]:
     """Return an empty sheet of the tables' issue and valid times, and the place in it of each table's rows."""
+    if len(tables) == 1 and _is_sorted(tables[0]):
+        return Sheet(tables[0].issued, tables[0].times, {}), [np.arange(len(tables[0].times))]
     codes, times = pd.factorize(np.concatenate([table.times for table in tables]), sort=True)
     issued = None
     if tables[0].issued is not None:
@@ -45,6 +47,13 @@ def distinct_rows(tables: Sequence[WeatherRows]) -> tuple[Sheet, list[Places]]:
         codes, pairs = pd.factorize(runs.astype(np.int64) * len(times) + codes, sort=True)
         issued, times = issues[pairs // len(times)], times[pairs % len(times)]
     return Sheet(issued, times, {}), np.split(codes, np.cumsum([len(table.times) for table in tables])[:-1])
+
+
+def _is_sorted(table: WeatherRows) -> bool:
+    later = table.times[1:] > table.times[:-1]
+    if table.issued is not None:
+        later = (table.issued[1:] > table.issued[:-1]) | ((table.issued[1:] == table.issued[:-1]) & later)
+    return bool(later.all())
 
 
 def pivot(tables: Sequence[WeatherRows], notes: Notes) -> Sheet:
@@ -65,6 +74,9 @@ def pivot(tables: Sequence[WeatherRows], notes: Notes) -> Sheet:
         for label, field in table.fields.items():
             if len(only) == 1 and label.is_wind:
                 label = _at_level(label, only[0])
+            if not keys and len(tables) == 1 and sheet.times is table.times:  # in order already, as most tables are
+                _add(sheet, label, field, notes)
+                continue
             grid = np.full((len(cases), len(sheet.times)), np.nan)
             known = np.isfinite(field.values)
             at, values = (codes[known], rows[known]), field.values[known]
@@ -75,7 +87,7 @@ def pivot(tables: Sequence[WeatherRows], notes: Notes) -> Sheet:
             by_level = "level" in keys and (label.is_wind or not _same_at_every_level(grid, cases))
             for case, own in zip(cases, grid, strict=True):
                 if not by_level or np.isfinite(own).any():
-                    _add(sheet, _in_case(label, case, by_level), replace(field, values=own), notes)
+                    _add(sheet, _in_case(label, case, by_level), field._replace(values=own), notes)
     return sheet
 
 
@@ -115,9 +127,8 @@ def _same_at_every_level(grid: Floats, cases: list[dict[str, str]]) -> bool:
 def _in_case(label: Label, case: dict[str, str], by_level: bool) -> Label:
     if not case:
         return label
-    label = replace(
-        label, member=int(case["member"]) if "member" in case else label.member, point=case.get("point", "")
-    )
+    member = int(case["member"]) if "member" in case else label.member
+    label = label._replace(member=member, point=case.get("point", ""))
     return _at_level(label, case["level"]) if by_level else label
 
 
@@ -125,8 +136,8 @@ def _at_level(label: Label, level: str) -> Label:
     if label.height is not None or "hpa" in label.tag:
         return label
     if re.fullmatch(r"[\d.]+m", level):
-        return replace(label, height=float(level[:-1]))
-    return replace(label, tag="_".join(filter(None, (level, label.tag))))
+        return label._replace(height=float(level[:-1]))
+    return label._replace(tag="_".join(filter(None, (level, label.tag))))
 
 
 def _add(sheet: Sheet, label: Label, field: Field, notes: Notes) -> None:

@@ -15,7 +15,7 @@ from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import ReadOptions
 from wsf.data.series import SPEED
 from wsf.data.weather.assembling import SiteWeather, assemble
-from wsf.data.weather.labels import MODEL_WORDS, WIND, component_axes, snake
+from wsf.data.weather.labels import MODEL_WORDS, WIND, snake, wind_quantities
 from wsf.data.weather.pivoting import RepeatedForecast, distinct_rows
 from wsf.data.weather.rows import WeatherRows, read_rows
 from wsf.errors import WsfError
@@ -64,12 +64,12 @@ def _tables(source: Source, site_names: Collection[str], in_utc: bool | None, no
                 if not part.optional:
                     raise
     # The two components may come in a file each.
-    paired = len(component_axes([column.name for _, table in opened for column in table.columns])) == 2
+    winds = wind_quantities([column for _, table in opened for column in table.columns])
     tables = []
     for part, table in opened:
         try:
             with about(part.label or "The weather table"):
-                tables.append(read_rows(table, part.label, site_names, in_utc, paired, notes))
+                tables.append(read_rows(table, part.label, site_names, in_utc, winds, notes))
         except NotWindData:
             if not part.optional:
                 raise
@@ -116,14 +116,13 @@ def _one_wind(tables: Sequence[WeatherRows], notes: Notes) -> Sequence[WeatherRo
         return tables
     heights = {label.height for label in labels} - {None}
     if len(heights) > 1:
-        notes.warn(
-            f"The weather tables give their winds at different heights, which are joined: {listing(sorted(label.name for label in labels))}."
-        )
+        named = listing(sorted(label.name for label in labels))
+        notes.warn(f"The weather tables give their winds at different heights, which are joined as one: {named}.")
     height = heights.pop() if len(heights) == 1 else None
     joined = []
     for table, speed in zip(tables, speeds, strict=True):
         assert speed is not None
-        names = {speed.of(part): replace(speed.of(part), height=height, tag="") for part in WIND}
+        names = {speed.of(part): speed.of(part)._replace(height=height, tag="") for part in WIND}
         fields = {names.get(label, label): field for label, field in table.fields.items()}
         joined.append(replace(table, fields=fields, chosen={k: names.get(v, v) for k, v in table.chosen.items()}))
     return joined

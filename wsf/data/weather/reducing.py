@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -43,11 +42,11 @@ def complete_winds(fields: Fields, chosen: Collection[tuple[Label, Label]]) -> F
     for label, field in fields.items():
         if label.kind in ("east", "north"):
             if label.of(EAST) not in fields or label.of(NORTH) not in fields:
-                done[replace(label, kind="other")] = done.pop(label)
+                done[label._replace(kind="other")] = done.pop(label)
             elif label.kind == "east" and label.of(SPEED) not in fields:
                 north = fields[label.of(NORTH)]
                 speed = np.hypot(field.values, north.values)
-                done[label.of(SPEED)] = replace(field, values=speed, column=f"{field.column}, {north.column}")
+                done[label.of(SPEED)] = field._replace(values=speed, column=f"{field.column}, {north.column}")
     for label, field in fields.items():
         if label.quantity == SPEED and label.kind == "speed":
             direction = _direction_of(label, directions[label.member, label.point], chosen, label.of(EAST) in fields)
@@ -55,11 +54,11 @@ def complete_winds(fields: Fields, chosen: Collection[tuple[Label, Label]]) -> F
                 unused.discard(direction)
                 column = f"{field.column}, {fields[direction].column}"
                 for axis, values in zip((EAST, NORTH), components(field.values, fields[direction].values), strict=True):
-                    done[label.of(axis)] = replace(field, values=values, column=column)
+                    done[label.of(axis)] = field._replace(values=values, column=column)
     for label in unused:
         for name, wave in (("sin", np.sin), ("cos", np.cos)):
             values = wave(np.deg2rad(fields[label].values))
-            done[replace(label, quantity=f"{DIRECTION}_{name}")] = replace(fields[label], values=values, unit=None)
+            done[label._replace(quantity=f"{DIRECTION}_{name}")] = fields[label]._replace(values=values, unit=None)
     return done
 
 
@@ -82,39 +81,41 @@ def over_members(fields: Fields) -> Fields:
         if label.member is None:
             done[label] = field
         else:
-            ensembles[replace(label, member=None)][label.member] = field
+            ensembles[label._replace(member=None)][label.member] = field
     for label, members in ensembles.items():
         arrays = [members[number].values for number in sorted(members)]
         first, mean = members[min(members)], mean_of(arrays)
         if label in done:  # a single forecast beside the ensemble
             done[_tagged(label, "single")] = done[label]
-        done[label] = replace(first, values=mean)
+        done[label] = first._replace(values=mean)
         if label.kind in ("east", "north"):
             continue
         counts = np.isfinite(arrays).sum(axis=0)
         deviation = np.sqrt(
             np.nansum((np.stack(arrays) - mean) ** 2, axis=0) / np.where(counts > 1, counts - 1, np.nan)
         )
-        spread = replace(_tagged(label, "std"), kind="other" if label.kind == "other" else "spread")
-        done[spread] = replace(first, values=deviation)
+        spread = _tagged(label, "std")._replace(kind="other" if label.kind == "other" else "spread")
+        done[spread] = first._replace(values=deviation)
         if label.quantity == SPEED and label.kind == "speed":
             control = members[CONTROL].values if CONTROL in members else np.full(len(mean), np.nan)
-            done[_tagged(label, "control")] = replace(first, values=control)
+            done[_tagged(label, "control")] = first._replace(values=control)
     return done
 
 
 def over_points(fields: Fields) -> Fields:
     """Replace grid points by their mean, and keep the wind of a few of them."""
+    if not any(label.point for label in fields):
+        return fields
     done: Fields = {}
     grids: defaultdict[Label, dict[str, Field]] = defaultdict(dict)
     kept = _spread_out(sorted({label.point for label in fields} - {""}))
     for label, field in fields.items():
-        grids[replace(label, point="")][label.point] = field
+        grids[label._replace(point="")][label.point] = field
         if label.point in kept and label.is_wind and label.kind != "other" and _rank(label)[0] >= 1:
             done[label] = field
     for label, points in grids.items():
         arrays = [points[point].values for point in sorted(points)]
-        done[label] = replace(points[min(points)], values=mean_of(arrays) if len(arrays) > 1 else arrays[0])
+        done[label] = points[min(points)]._replace(values=mean_of(arrays) if len(arrays) > 1 else arrays[0])
     return done
 
 
@@ -137,7 +138,7 @@ def _spread_out(points: list[str]) -> set[str]:
 
 
 def primary_labels(fields: Fields, chosen: Collection[Label]) -> dict[str, Label]:
-    """Return the labels of the main wind and temperature: those `chosen`, or the highest wind and the air nearest it."""
+    """Return the labels of the main wind and temperature: those `chosen`, or the highest wind and the air there."""
     filled = {label for label, field in fields.items() if not label.point and np.isfinite(field.values).any()}
     speeds = [label for label in fields if label.kind == "speed" and not label.point and "gust" not in label.name]
     if not speeds:
@@ -166,4 +167,4 @@ def _rank(label: Label) -> tuple[int, float]:
 
 
 def _tagged(label: Label, word: str) -> Label:
-    return replace(label, tag=f"{label.tag}_{word}".lstrip("_"))
+    return label._replace(tag=f"{label.tag}_{word}".lstrip("_"))

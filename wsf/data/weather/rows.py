@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from wsf.data import words
 from wsf.data.columns import roles
 from wsf.data.columns.cells import Kind, to_numbers
 from wsf.data.columns.table import Column, Table
@@ -18,7 +19,7 @@ from wsf.data.series import DIRECTION, SPEED, TEMPERATURE
 from wsf.data.times.clocks import NO_TIME
 from wsf.data.weather.fields import Field, read_fields, released_values
 from wsf.data.weather.keys import Keys, find_keys, is_bookkeeping
-from wsf.data.weather.labels import CONTROL, EAST, GUST, NORTH, Label, as_quantity, label_columns, snake
+from wsf.data.weather.labels import CONTROL, EAST, GUST, NORTH, Label, as_quantity, label_columns, snake, telling_name
 from wsf.data.weather.timing import has_valid_times, row_timing, with_stand_in
 from wsf.data.weather_runs import Nanoseconds
 from wsf.distribution import Floats
@@ -34,7 +35,7 @@ class WeatherRows:
 
     `keys` has whichever of "site", "model", "member", "level" and "point" the rows are told apart by. `chosen` are the
     labels that the reader of measurements takes as the speed, the direction and the temperature, and `released` the
-    values that follow from them. `no_wind` is the refusal, should no other table have a wind either.
+    values that follow from them.
     """
 
     file: str
@@ -46,7 +47,6 @@ class WeatherRows:
     released: dict[str, Floats]
     site_column: str | None
     names_issue_time: bool
-    no_wind: WsfError | None
 
     @property
     def main_speed(self) -> Label | None:
@@ -61,25 +61,29 @@ class WeatherRows:
             times=self.times[rows],
             issued=None if self.issued is None else self.issued[rows],
             keys={name: key[rows] for name, key in self.keys.items()},
-            fields={label: replace(field, values=field.values[rows]) for label, field in self.fields.items()},
+            fields={label: field._replace(values=field.values[rows]) for label, field in self.fields.items()},
             released={name: values[rows] for name, values in self.released.items()},
         )
 
 
 def read_rows(
-    table: Table, file: str, site_names: Collection[str], in_utc: bool | None, paired: bool, notes: Notes
+    table: Table, file: str, site_names: Collection[str], in_utc: bool | None, winds: Collection[str], notes: Notes
 ) -> WeatherRows:
-    """Read a table for data with `site_names`, whose times are `in_utc` or on a clock of their own."""
+    """Read a table for data with `site_names`, whose times are `in_utc` or on a clock of their own.
+
+    `winds` are the quantities of wind that it and the other tables name.
+    """
+    paired = EAST in winds and NORTH in winds
     keys = find_keys(table, site_names)
-    cells = table.load([column.position for column in table.columns])
-    table = replace(table, load=lambda positions: cells[list(positions)])
+    cells = loaded = table.load([column.position for column in table.columns])
+    table = replace(table, load=lambda positions: loaded[list(positions)])
     rest = replace(table, columns=[column for column in table.columns if column not in keys.hidden])
     numeric = [c for c in rest.columns if c.kind in (Kind.NUMBER, Kind.MISSING) and c not in (keys.site, keys.valid)]
     labels = _labels([column for column in numeric if not is_bookkeeping(column)], paired)
     rest = _without_measurements(rest, labels, notes)
     if keys.issue and keys.lead and not has_valid_times(rest, keys):
         rest = replace(table, columns=[c for c in table.columns if c in rest.columns or c is keys.issue])
-    records, has_speed, no_wind = _records(rest, keys, labels, notes)
+    records, has_speed = _records(rest, keys, labels, paired or SPEED in winds, notes)
     choices = records.choices
     taken = {*choices.time_columns, choices.site_column}
     columns = [column for column in labels if column in rest.columns and column.label not in taken]
@@ -104,7 +108,6 @@ def read_rows(
         released=released_values(records, fields, has_speed),
         site_column=choices.site_column,
         names_issue_time=keys.issue is not None,
-        no_wind=no_wind,
     )
     notes.say(f"Read the weather: {told}.")
     usable = (times != NO_TIME) if issued is None else (times != NO_TIME) & (issued != NO_TIME)
@@ -116,12 +119,12 @@ def read_rows(
 
 
 def _labels(columns: Sequence[Column], paired: bool, any_model: bool = False) -> dict[Column, Label]:
-    return dict(zip(columns, label_columns(tuple(column.name for column in columns), paired, any_model), strict=True))
+    return dict(zip(columns, label_columns(tuple(map(telling_name, columns)), paired, any_model), strict=True))
 
 
 def _without_measurements(table: Table, labels: dict[Column, Label], notes: Notes) -> Table:
     """Leave out what was measured at the valid time: as an input, it would give the answer away."""
-    measured = [column for column in labels if _MEASURED.search(column.words)]
+    measured = [column for column in labels if _MEASURED.search(words.words(column.name))]
     if not measured or not any(label.is_wind for column, label in labels.items() if column not in measured):
         return table
     notes.warn(f"Left out of the weather, as measurements and not forecasts: {listing([c.label for c in measured])}.")
@@ -129,9 +132,9 @@ def _without_measurements(table: Table, labels: dict[Column, Label], notes: Note
 
 
 def _records(
-    table: Table, keys: Keys, labels: dict[Column, Label], notes: Notes
-) -> tuple[Records, bool, WsfError | None]:
-    """Read the table as one of measurements. Return its records, whether they have a speed, and else the reason."""
+    table: Table, keys: Keys, labels: dict[Column, Label], wind_is_named: bool, notes: Notes
+) -> tuple[Records, bool]:
+    """Read the table as one of measurements. Return its records, and whether their speed is one of its columns."""
     time = keys.issue if keys.issue in table.columns else keys.valid if keys.maybe_issue else None
     options = ReadOptions(time_column=time and time.label, site_column=keys.site and keys.site.label)
     labels = {column: label for column, label in labels.items() if column in table.columns}
@@ -141,21 +144,23 @@ def _records(
         named = [column for column in labels if roles.named_speeds(replace(table, columns=[column]))]
         barred += [column for column in named if labels[column].kind != "speed"]
     offered = replace(table, columns=[column for column in table.columns if column not in barred])
-    refusal = None
     if not components or roles.named_speeds(offered):
         try:
             own = Notes()
             records = extract(offered, options, own)
-            # Its choice among the speeds, and its advice on options, do not apply here.
-            notes.levels |= {text: level for text, level in own.levels.items() if "--speed-column" not in text}
-            return records, True, None
-        except WsfError as error:
-            refusal = error
-    if not labels:
-        raise refusal or WsfError("It has no column of numbers.")
+        except WsfError:
+            if not labels:
+                raise
+        else:
+            # A table's only column of numbers is no speed if the wind is in another table.
+            plain = words.key(records.choices.speed_column or "") in ("value", "y", "forecast")
+            if records.speed_is_named or plain or not (wind_is_named or barred) or not labels:
+                # Its choice among the speeds, and its advice on options, do not apply here.
+                notes.levels |= {text: level for text, level in own.levels.items() if "--speed-column" not in text}
+                return records, True
     model = max(components or labels, key=lambda column: (labels[column].is_wind, labels[column].height or 0))
     standing, position = with_stand_in(offered, model)
-    return extract(standing, replace(options, speed_column=position), notes), False, refusal
+    return extract(standing, replace(options, speed_column=position), notes), False
 
 
 def _row_keys(keys: Keys, cells: pd.DataFrame) -> dict[str, pd.Categorical]:

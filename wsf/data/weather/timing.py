@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wsf.data.columns.cells import Kind, to_numbers
 from wsf.data.columns.table import Column, Table
@@ -14,7 +15,9 @@ from wsf.data.joining import row_times
 from wsf.data.notes import Notes, quote
 from wsf.data.options import ReadOptions
 from wsf.data.records import Records, extract
+from wsf.data.series import nanoseconds
 from wsf.data.times.clocks import NO_TIME
+from wsf.data.times.dates import HOUR
 from wsf.data.weather.keys import Keys
 from wsf.data.weather.leads import counts_from, lead_seconds
 from wsf.data.weather_runs import Nanoseconds
@@ -41,11 +44,16 @@ def with_stand_in(table: Table, model: Column) -> tuple[Table, str]:
 
     def load(positions: Sequence[int]) -> pd.DataFrame:
         cells = table.load(list(dict.fromkeys([*(each for each in positions if each != position), model.position])))
-        cells[position] = np.abs(to_numbers(cells[model.position]).values) * 0
-        return cells
+        return _with_calm(cells, position, np.isfinite(to_numbers(cells[model.position]).values))
 
     column = Column(position, model.name, ["0"] * len(model.sample), model.about)
     return replace(table, columns=[*table.columns, column], load=load), str(position + 1)
+
+
+def _with_calm(cells: pd.DataFrame, position: int, filled: NDArray[np.bool_]) -> pd.DataFrame:
+    cells = cells.copy(deep=False)
+    cells[position] = np.where(filled, 0.0, np.nan)
+    return cells
 
 
 def row_timing(
@@ -100,9 +108,13 @@ def _is_issue_time(times: Nanoseconds, seconds: Floats, keys: Keys, name: str, n
 def _issue_times(table: Table, issue: Column, cells: pd.DataFrame, in_utc: bool | None, notes: Notes) -> Nanoseconds:
     beside = [c for c in table.columns if c.position - issue.position in (1, 2) and c.kind in (Kind.CLOCK, Kind.TEXT)]
     beside = [column for column in beside if not re.search(r"step|lead|valid|horizon|period", column.key)]
+    if cells[issue.position].dtype.kind == "M" and not any(column.kind is Kind.CLOCK for column in beside):
+        moments = pd.DatetimeIndex(cells[issue.position])  # the quick way, for a live forecast
+        _check_clock(moments.tz is not None, in_utc, notes)
+        return np.where(moments.isna(), NO_TIME, nanoseconds(moments) // 1000 * 1000)
     calm = Column(len(table.columns), "wind_speed", ["0"] * len(issue.sample))
     dated = cells[[column.position for column in (issue, *beside)]]
-    dated[calm.position] = np.where(dated[issue.position].notna(), 0.0, np.nan)
+    dated = _with_calm(dated, calm.position, dated[issue.position].notna().to_numpy())
     alone = Table([issue, *beside, calm], lambda positions: dated[list(positions)], is_text=table.is_text)
     records = extract(alone, ReadOptions(time_column=issue.label, site_column="none"), Notes())
     issued = pd.Series(_nanoseconds(records, in_utc, notes), records.time_cells.index)
@@ -126,10 +138,19 @@ def _plus(times: Nanoseconds, seconds: Floats) -> Nanoseconds:
 def _nanoseconds(records: Records, in_utc: bool | None, notes: Notes) -> Nanoseconds:
     """Return the records' times on the data's clock."""
     assert records.stamps is not None
-    offsets = not np.isnan(records.stamps.offset).all()
+    if records.offset_above and in_utc is False:
+        # As for measurements, a zone that is stated above the table applies only once UTC is asked for.
+        hours = np.nanmax(records.stamps.offset) / HOUR
+        notes.say(f"The weather's times are at UTC{hours:+g}, and the data's are taken to be so too. See --timezone.")
+        records = replace(records, stamps=replace(records.stamps, offset=records.stamps.offset * np.nan))
+    offsets = records.stamps is not None and not np.isnan(records.stamps.offset).all()
+    _check_clock(offsets, in_utc, notes)
+    times = row_times(records, np.zeros(len(records.time_cells), np.int32), [records], offsets, ReadOptions(), notes)
+    return np.where(times == NO_TIME, NO_TIME, times * 1000)
+
+
+def _check_clock(offsets: bool, in_utc: bool | None, notes: Notes) -> None:
     if offsets and in_utc is False:
         raise WsfError("Its times have a UTC offset, and the data's have none. Give the data's zone with --timezone.")
     if in_utc and not offsets:
         notes.warn("The weather table's times have no offset, and are taken as UTC.")
-    times = row_times(records, np.zeros(len(records.time_cells), np.int32), [records], offsets, ReadOptions(), notes)
-    return np.where(times == NO_TIME, NO_TIME, times * 1000)

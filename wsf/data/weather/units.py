@@ -43,9 +43,11 @@ def unit_of(column: Column) -> str | None:
     """Return the unit that a column's header states, in its usual spelling if it is a known one."""
     bracketed = [text for text in _BRACKETS.findall(f"{column.name} {column.about}") if not _is_level(text)]
     suffix = _SUFFIX.search(column.name) or _AFTER_HEIGHT.search(column.name)
-    stated = [text.strip() for text in (column.about, *bracketed, suffix[1] if suffix else "") if text.strip()]
-    known = (usual for text in stated if (usual := _usual(text)))
-    return next(known, None) or next((text for text in stated if len(text) <= 16 and text != "undefined"), None)
+    stated = [
+        text.strip() for text in (*bracketed, suffix[1] if suffix else "") if text.strip() not in ("", "undefined")
+    ]
+    known = (usual for text in (*stated, column.about) if text and (usual := _usual(text)))
+    return next(known, None) or next((text for text in reversed(stated) if len(text) <= 16), None)
 
 
 def convert(values: Floats, unit: str, wanted: str) -> Floats | None:

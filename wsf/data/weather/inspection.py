@@ -1,0 +1,206 @@
+"""An account of weather tables: what was understood of them, and how their forecasts compare with the measurements."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from wsf.data.formats.sources import Source
+from wsf.data.notes import Notes, plural
+from wsf.data.series import SPEED, Series
+from wsf.data.weather.assembling import SiteWeather
+from wsf.data.weather.attaching import attach_runs
+from wsf.data.weather.clock import ClockShift, better_clock
+from wsf.data.weather.matching import at_times, measured_speed, ranks
+from wsf.data.weather.reading import read_weather
+from wsf.data.weather_runs import Nanoseconds, Variable, WeatherRuns
+from wsf.distribution import Floats
+
+_HOUR, _DAY = pd.Timedelta("1h").value, pd.Timedelta("24h").value
+_MOST_BANDS = 12
+_BAND_HOURS = (1, 2, 3, 6, 12, 24, 48, 168, 720)
+_FEWEST_RANKED = 10
+
+
+@dataclass(frozen=True)
+class VariableAccount:
+    """A variable, the `columns` that it comes from, the share of rows that have it, and its range over all sites."""
+
+    name: str
+    variable: Variable
+    columns: str
+    coverage: float
+    minimum: float | None
+    mean: float | None
+    maximum: float | None
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A stretch with no runs, or no rows where there are no runs, between the last before it and the first after."""
+
+    site: str | None
+    after: pd.Timestamp
+    before: pd.Timestamp
+    missing: int
+
+
+@dataclass(frozen=True)
+class LeadError:
+    """The main speed against the measurements, at leads from `first` to `last` hours; None where there are no runs.
+
+    `bias` (forecast less measured) and `rmse` are in m/s, and None without a measured speed. `rank_correlation` is
+    with the target, a speed or a power, and is the mean over sites.
+    """
+
+    first: float | None
+    last: float | None
+    pairs: int
+    bias: float | None
+    rmse: float | None
+    rank_correlation: float | None
+
+
+@dataclass(frozen=True)
+class WeatherAccount:
+    """What weather tables hold. `sites` is empty if they name none, and `issues` and `leads` (hours) if no runs.
+
+    `interval` is the usual time between runs, or else between rows.
+    """
+
+    variables: list[VariableAccount]
+    sites: list[str]
+    members: int
+    points: list[str]
+    models: list[str]
+    first: pd.Timestamp
+    last: pd.Timestamp
+    issues: pd.DatetimeIndex
+    interval: pd.Timedelta | None
+    leads: list[float]
+    gaps: list[Gap]
+    short_runs: int
+    errors: list[LeadError]
+    shift: ClockShift | None
+    notes: Notes
+
+
+def inspect_weather(source: Source, sites: Sequence[Series] = ()) -> WeatherAccount:
+    """Read weather tables, and compare them with the measurements of `sites` if there are any."""
+    notes = Notes()
+    in_utc = sites[0].times.tz is not None if sites else None
+    found = read_weather(source, [series.site for series in sites], in_utc, notes)
+    attached = attach_runs(sites, found, notes) if sites else []
+    if shift := better_clock(attached):
+        notes.warn(
+            f"The weather would fit the measurements much better if its times were {plural(abs(shift.hours), 'hour')} "
+            f"{'later' if shift.hours > 0 else 'earlier'}: the rank correlation would rise from "
+            f"{shift.correlation:.2f} to {shift.shifted_correlation:.2f}. Check both clocks, and --timezone."
+        )
+    zone = "UTC" if in_utc else None
+    runs = [each.runs for each in found.values()]
+    times = np.concatenate([each.times for each in runs])
+    issued = np.concatenate([each.times[:0] if each.issued is None else each.issued for each in runs])
+    issues = np.unique(issued)
+    beats = np.diff(issues if len(issues) else np.unique(times))
+    return WeatherAccount(
+        variables=_variables(list(found.values())),
+        sites=[site for site in found if site is not None],
+        members=max(each.members for each in found.values()),
+        points=max((each.points for each in found.values()), key=len),
+        models=sorted({model for each in found.values() for model in each.models}),
+        first=pd.Timestamp(times.min(), tz=zone),
+        last=pd.Timestamp(times.max(), tz=zone),
+        issues=pd.DatetimeIndex(issues.view("datetime64[ns]"), tz=zone),
+        interval=pd.Timedelta(_commonest(beats)) if len(beats) else None,
+        leads=(np.unique(times - issued) / _HOUR).tolist() if len(issues) else [],
+        gaps=[gap for site, each in found.items() for gap in _gaps(site, each.runs, zone)],
+        short_runs=sum(map(_short_runs, runs)),
+        errors=_errors(attached),
+        shift=shift,
+        notes=notes,
+    )
+
+
+def _variables(sites: list[SiteWeather]) -> list[VariableAccount]:
+    accounts = []
+    for name in dict.fromkeys(name for site in sites for name in site.runs.values):
+        having = [site for site in sites if name in site.runs.values]
+        values = np.concatenate([site.runs.values[name] for site in having])
+        known = values[np.isfinite(values)]
+        low, mean, high = (float(each(known)) if len(known) else None for each in (np.min, np.mean, np.max))
+        variable, columns = having[0].runs.variables[name], having[0].columns[name]
+        accounts.append(VariableAccount(name, variable, columns, len(known) / len(values), low, mean, high))
+    return accounts
+
+
+def _commonest(values: Nanoseconds) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
+
+
+def _gaps(site: str | None, runs: WeatherRuns, zone: str | None) -> list[Gap]:
+    beats = np.unique((runs.times if runs.issued is None else runs.issued)[np.isfinite(runs.values[SPEED])])
+    if len(beats) < 3:
+        return []
+    waits, clock = np.diff(beats), beats[:-1] % _DAY
+    # Runs need not be evenly spaced, so the usual wait is that after the same time of day, given enough days.
+    by_clock = pd.Series(waits).groupby(clock)
+    usual = np.where(by_clock.transform("size") >= 3, by_clock.transform("median"), np.median(waits))
+    return [
+        Gap(
+            site,
+            pd.Timestamp(beats[i], tz=zone),
+            pd.Timestamp(beats[i + 1], tz=zone),
+            max(1, round((waits[i] - usual[i]) / usual.mean())),
+        )
+        for i in np.flatnonzero(waits > 1.2 * usual)
+    ]
+
+
+def _short_runs(runs: WeatherRuns) -> int:
+    """Count the runs with fewer speeds than is usual at their time of day."""
+    if runs.issued is None:
+        return 0
+    issues, counts = np.unique(runs.issued[np.isfinite(runs.values[SPEED])], return_counts=True)
+    return int((counts < pd.Series(counts).groupby(issues % _DAY).transform("median")).sum())
+
+
+def _errors(sites: Sequence[Series]) -> list[LeadError]:
+    frames = []
+    for series in sites:
+        if runs := series.weather:
+            speed = measured_speed(series)
+            columns = {
+                "site": series.site,
+                "lead": np.nan if runs.issued is None else (runs.times - runs.issued) / _HOUR,
+                "forecast": runs.values[SPEED],
+                "target": at_times(series, series.target, runs.times),
+                "error": np.nan if speed is None else runs.values[SPEED] - at_times(series, speed, runs.times),
+            }
+            frames.append(pd.DataFrame(columns).dropna(subset=["forecast", "target"]))
+    if not sum(map(len, frames)):
+        return []
+    pairs = pd.concat(frames, ignore_index=True)
+    return [_error(rows) for _, rows in pairs.groupby(_bands(pairs["lead"].fillna(0).to_numpy()))]
+
+
+def _bands(leads: Floats) -> Floats:
+    """Return each lead's band: itself if leads are few, or else the multiple of a round width at or above it."""
+    distinct = np.unique(leads)
+    if len(distinct) <= _MOST_BANDS:
+        return leads
+    fitting = (width for width in _BAND_HOURS if np.ptp(distinct) <= width * _MOST_BANDS)
+    return np.asarray(np.ceil(np.where(leads == 0, 1e-9, leads) / next(fitting, _BAND_HOURS[-1])))
+
+
+def _error(pairs: pd.DataFrame) -> LeadError:
+    correlations = []
+    for _, rows in pairs.groupby("site"):
+        forecast, target = (ranks(rows[name].to_numpy()) for name in ("forecast", "target"))
+        if len(rows) >= _FEWEST_RANKED and np.ptp(forecast) * np.ptp(target):
+            correlations.append(np.corrcoef(forecast, target)[0, 1])
+    figures = (pairs["lead"].min(), pairs["lead"].max(), pairs["error"].mean(), np.sqrt((pairs["error"] ** 2).mean()))
+    first, last, bias, rmse = (None if np.isnan(figure) else float(figure) for figure in figures)
+    return LeadError(first, last, len(pairs), bias, rmse, float(np.mean(correlations)) if correlations else None)
