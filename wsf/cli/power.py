@@ -8,12 +8,13 @@ import pandas as pd
 
 from wsf.cli.outputs import check_apart
 from wsf.cli.reading import add_reading_arguments, reading_options
-from wsf.cli.tables import print_table, printable
+from wsf.cli.tables import print_table
 from wsf.data.series import UNNAMED_SITE
 from wsf.data.writing import check_ending, write_table
 from wsf.errors import WsfError
 from wsf.power import PowerCurve, to_power
 from wsf.power.forecasts import CHANCES, KEYS, file_of
+from wsf.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     height.add_argument("--height", type=float, metavar="M", help="the height of the forecast speeds")
     height.add_argument("--hub-height", type=float, metavar="M", help="the height of the hub")
     height.add_argument("--shear", type=float, metavar="EXPONENT", help="the shear exponent (default: 1/7)")
-    add_reading_arguments(parser)
+    add_reading_arguments(parser, power=False)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -79,7 +80,7 @@ def _curve(args: argparse.Namespace) -> PowerCurve:
             "Give the power curve in one way: --curve FILE; or --cut-in, --rated-speed, --cut-out and --rated-power; "
             "or --scada FILE."
         )
-    options = reading_options(args) | ({"power_column": args.power_column} if args.power_column else {})
+    options = reading_options(args)
     if args.scada:
         return PowerCurve.fit(args.scada, cut_out=args.cut_out, **options)
     if options:
