@@ -37,7 +37,10 @@ if TYPE_CHECKING:
 OneSource: TypeAlias = Union[str, os.PathLike[str], pd.DataFrame, pd.Series, "xr.Dataset", "xr.DataArray"]
 Source: TypeAlias = OneSource | Sequence[OneSource]
 
-SAMPLES = {"sample:mast": Path(__file__).parents[1] / "sample" / "mast.csv.gz"}
+SAMPLES = {
+    f"sample:{name}": Path(__file__).parents[1] / "sample" / f"{name}.csv.gz"
+    for name in ("mast", "station", "station-weather")
+}
 
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, OverflowError)
@@ -73,7 +76,7 @@ def source_list(source: Source) -> list[OneSource]:
         else:
             found.append(item)
     if not found:
-        raise WsfError("No data was given. Name a file, or sample:mast.")
+        raise WsfError(f"No data was given. Name a file, or a built-in sample: {', '.join(SAMPLES)}.")
     return found
 
 
@@ -88,7 +91,7 @@ def tables_of(source: OneSource, options: ReadOptions, notes: Notes) -> Iterator
     assert isinstance(source, str | os.PathLike)
     label = os.fspath(source)
     if label.startswith("sample:") and label not in SAMPLES:
-        raise WsfError(f"There is no sample {label!r}. The built-in one is sample:mast.")
+        raise WsfError(f"There is no sample {label!r}. The built-in ones are {', '.join(SAMPLES)}.")
     yield from _unpack(_file_bytes(SAMPLES.get(label) or Path(os.path.expanduser(label))), label, options, notes)  # noqa: PTH111
 
 

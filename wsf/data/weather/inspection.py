@@ -1,14 +1,14 @@
 """An account of weather tables: what was understood of them, and how their forecasts compare with the measurements."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from wsf.data.formats.sources import Source
 from wsf.data.notes import Notes, plural
-from wsf.data.series import SPEED, Series
+from wsf.data.series import SPEED, Series, split_sites
 from wsf.data.weather.assembling import SiteWeather
 from wsf.data.weather.attaching import attach_runs
 from wsf.data.weather.clock import ClockShift, better_clock
@@ -16,6 +16,7 @@ from wsf.data.weather.matching import at_times, measured_speed, ranks
 from wsf.data.weather.reading import read_weather
 from wsf.data.weather_runs import Nanoseconds, Variable, WeatherRuns
 from wsf.distribution import Floats
+from wsf.quantity import Quantity
 
 _HOUR, _DAY = pd.Timedelta("1h").value, pd.Timedelta("24h").value
 _MOST_BANDS = 12
@@ -121,6 +122,17 @@ def inspect_weather(source: Source, sites: Sequence[Series] = ()) -> WeatherAcco
         shift=shift,
         notes=notes,
     )
+
+
+def measured_sites(frame: pd.DataFrame) -> list[Series]:
+    """Return the series of a clean table. Where it has a power, that is their target."""
+    if not frame.attrs.get("reading", {}).get("power_column"):
+        return split_sites(frame)
+    renamed = frame.rename(columns={"power": SPEED, SPEED: "speed"})
+    renamed.attrs = {}
+    swapped = split_sites(renamed)
+    speeds = [{SPEED: series.covariates["speed"]} if SPEED in frame else {} for series in swapped]
+    return [replace(s, covariates=own, quantity=Quantity("power", "")) for s, own in zip(swapped, speeds, strict=True)]
 
 
 def _variables(sites: list[SiteWeather]) -> list[VariableAccount]:

@@ -11,14 +11,9 @@ _FEWEST_PAIRS = 24
 _LIGHTEST_MEAN = 1.0  # m/s; the ratio to a calm or a frozen sensor says nothing
 
 
-def measures_power(series: Series) -> bool:
-    """Whether the series' target is a power."""
-    return bool(getattr(getattr(series, "quantity", None), "name", "speed") == "power")
-
-
 def measured_speed(series: Series) -> Floats | None:
     """Return the series' wind speeds, which beside a power are a covariate, if they are there at all."""
-    return series.covariates.get(SPEED) if measures_power(series) else series.target
+    return series.covariates.get(SPEED) if series.quantity.name == "power" else series.target
 
 
 def at_times(series: Series, values: Floats, times: Nanoseconds) -> Floats:
