@@ -67,6 +67,8 @@ def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
     else:
         models = list(primaries)
     sheet = merge_models(sheets) if len(sheets) > 1 else next(iter(sheets.values()))
+    if 0 < (filled := sheet.filled).sum() < len(filled) / 2:  # a grid of every issue time by every valid time
+        sheet = sheet.rows(filled)
     sources = {
         name: [primary[name]._replace(model=model) for model, primary in primaries.items() if name in primary]
         for name in PRIMARY

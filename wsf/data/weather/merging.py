@@ -16,7 +16,8 @@ def merge_models(sheets: Mapping[str, Sheet]) -> Sheet:
     A model's values are interpolated, within its run, to the valid times that only the others have.
     """
     dated = next(iter(sheets.values())).issued is not None
-    sheets = {model: _filled_rows(sheet) for model, sheet in sheets.items()}
+    # Where models share a table, each is blank in the others' runs.
+    sheets = {model: sheet.rows(sheet.filled) for model, sheet in sheets.items()}
     issued = {model: sheet.times * 0 if sheet.issued is None else sheet.issued for model, sheet in sheets.items()}
     issues = np.unique(np.concatenate(list(issued.values())))
     clock = np.unique(np.concatenate([sheet.times for sheet in sheets.values()]))
@@ -40,13 +41,6 @@ def merge_models(sheets: Mapping[str, Sheet]) -> Sheet:
             values = _within_runs(keys[model], field.values, sought, clock)
             fields[label._replace(model=model)] = field._replace(values=values)
     return Sheet(issues[run] if dated else None, clock[time], fields)
-
-
-def _filled_rows(sheet: Sheet) -> Sheet:
-    """Drop the rows without a value: where models share a table, each is blank in the others' runs."""
-    kept = np.isfinite([field.values for field in sheet.fields.values()]).any(axis=0)
-    fields = {label: field._replace(values=field.values[kept]) for label, field in sheet.fields.items()}
-    return Sheet(None if sheet.issued is None else sheet.issued[kept], sheet.times[kept], fields)
 
 
 def _within_runs(keys: Nanoseconds, values: Floats, sought: Nanoseconds, clock: Nanoseconds) -> Floats:

@@ -35,6 +35,16 @@ class Sheet:
     times: Nanoseconds
     fields: dict[Label, Field]
 
+    @property
+    def filled(self) -> NDArray[np.bool_]:
+        """Which rows have any value."""
+        return np.asarray(np.isfinite([field.values for field in self.fields.values()]).any(axis=0))
+
+    def rows(self, kept: NDArray[np.bool_]) -> "Sheet":
+        """Return the rows that are marked."""
+        fields = {label: field._replace(values=field.values[kept]) for label, field in self.fields.items()}
+        return Sheet(None if self.issued is None else self.issued[kept], self.times[kept], fields)
+
 
 def distinct_rows(tables: Sequence[WeatherRows]) -> tuple[Sheet, list[Places]]:
     """Return an empty sheet of the tables' issue and valid times, and the place in it of each table's rows."""
