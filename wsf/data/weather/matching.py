@@ -1,8 +1,9 @@
 """Measurements at the times that weather forecasts are for."""
 
 import numpy as np
+import pandas as pd
 
-from wsf.data.series import SPEED, Series, nanoseconds
+from wsf.data.series import SPEED, Series
 from wsf.data.weather_runs import Nanoseconds
 from wsf.distribution import Floats
 
@@ -10,14 +11,9 @@ _FEWEST_PAIRS = 24
 _LIGHTEST_MEAN = 1.0  # m/s; the ratio to a calm or a frozen sensor says nothing
 
 
-def measures_power(series: Series) -> bool:
-    """Whether the series' target is a power."""
-    return bool(getattr(getattr(series, "quantity", None), "name", "speed") == "power")
-
-
 def measured_speed(series: Series) -> Floats | None:
     """Return the series' wind speeds, which beside a power are a covariate, if they are there at all."""
-    return series.covariates.get(SPEED) if measures_power(series) else series.target
+    return series.covariates.get(SPEED) if series.quantity.name == "power" else series.target
 
 
 def at_times(series: Series, values: Floats, times: Nanoseconds) -> Floats:
@@ -25,7 +21,7 @@ def at_times(series: Series, values: Floats, times: Nanoseconds) -> Floats:
     if not len(series):
         return np.full(len(times), np.nan)
     step = series.step.value
-    rows = (times - nanoseconds(series.times[:1])[0] + step // 2) // step
+    rows = (times - series.times[0].value + step // 2) // step
     return np.where((rows >= 0) & (rows < len(values)), values[rows.clip(0, len(values) - 1)], np.nan)
 
 
@@ -45,3 +41,8 @@ def days_in(times: Nanoseconds) -> float:
     """Return how many days' worth of weather `times` sample."""
     day = 86_400 * 10**9
     return float(min(np.ptp(times) / day, len(np.unique(times // day)))) if len(times) else 0.0
+
+
+def ranks(values: Floats) -> Floats:
+    """Return each value's rank, with ties sharing theirs and NaN for NaN."""
+    return pd.Series(values).rank().to_numpy(float)
