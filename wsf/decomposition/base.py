@@ -22,7 +22,10 @@ _RELEASED_NAMES = {"reach": "raw_lookback"}
 
 
 class Decomposition(BaseModel):
-    """Splits a series into the components `names`, which have its unit and sum to it. The fields are the settings."""
+    """Base class of decompositions, which split a series into the components `names`.
+
+    The components have the series' unit, and sum to it. The fields are the settings, and are given as keywords.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -40,12 +43,19 @@ class Decomposition(BaseModel):
 
     @abstractmethod
     def raw_lookback(self, keep: int) -> int:
-        """Return how many values, up to and including an origin, determine its result in `trailing`."""
+        """Return how many values, up to and including an origin, determine its result in `trailing`.
+
+        Args:
+            keep: The number of latest values of each component that are wanted.
+        """
 
     def whole(self, values: ArrayLike) -> Floats:
-        """Decompose a series `(time,)` at once into `(components, time)`.
+        """Decompose a series at once into `(components, time)`.
 
         Unless the decomposition is `one_sided`, each value of the result depends on later values of the series.
+
+        Args:
+            values: The series, `(time,)`, in any unit and with no gaps.
         """
         series = _series(values)
         _check_finite(series)
@@ -56,8 +66,13 @@ class Decomposition(BaseModel):
     def trailing(self, values: ArrayLike, origins: ArrayLike, keep: int) -> NDArray[np.float32]:
         """Decompose the window that ends at each origin, and return its last values: `(origins, components, keep)`.
 
-        `origins` are rows of `values`, in any order, each the last of `raw_lookback(keep)` finite values.
-        An origin's result depends on those values and the settings alone.
+        An origin's result depends on its window and the settings alone.
+
+        Args:
+            values: The series, `(time,)`, in any unit.
+            origins: Rows of `values`, `(origins,)`, in any order. Each is the last of `raw_lookback(keep)` finite
+                values.
+            keep: The number of latest values of each component that are wanted.
         """
         raw_lookback = self.raw_lookback(keep)
         series = _series(values)
@@ -107,7 +122,7 @@ def _series(values: ArrayLike) -> Floats:
     try:
         series = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise WsfError(f"A decomposition takes one series of numbers ({error}). Pass the speeds alone.") from error
+        raise WsfError(f"A decomposition takes one series of numbers ({error}). Pass the values alone.") from error
     if series.ndim != 1:
         raise WsfError(f"A decomposition takes one series, not an array of shape {series.shape}. Pass one column.")
     return series

@@ -17,9 +17,19 @@ CACHED_VALUES = 48
 
 
 class EEMD(Decomposition):
-    """The mean, over trials with added noise, of a window's intrinsic mode functions (IMFs), and the residue.
+    """Ensemble empirical mode decomposition: a window's intrinsic mode functions (IMFs), and the residue.
 
-    Every window gets the same block of noise, scaled by its own deviation, so its result depends on its values alone.
+    The IMFs are means over trials with added noise. Every window gets the same block of noise, scaled by its own
+    deviation, so its result depends on its values alone.
+
+    Args:
+        window: The number of values in the trailing window that is decomposed.
+        imfs: The number of IMFs; the residue takes the rest.
+        trials: The number of noisy copies to average, which is even.
+        sifts: How often the envelopes' mean is subtracted to get one IMF.
+        noise: The deviation of the added noise, as a share of the window's.
+        seed: The seed of the added noise.
+        engine: "numba", or "pyemd", which gives the same result far more slowly.
     """
 
     window: int = Field(256, ge=8, le=16384, description="Values in the trailing window that is decomposed")

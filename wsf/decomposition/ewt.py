@@ -11,7 +11,13 @@ from wsf.decomposition.base import Decomposition, Floats, check_keep
 
 
 class EWT(Decomposition):
-    """Meyer filters placed between the peaks of each window's own spectrum, and a residual above them."""
+    """The empirical wavelet transform: Meyer filters between the peaks of each window's spectrum, and a residual.
+
+    Args:
+        window: The number of values in the trailing window that is decomposed.
+        modes: The number of bands below the residual.
+        residual_share: The largest share of a window's variance that the residual band may hold.
+    """
 
     window: int = Field(360, ge=8, le=16384, description="Values in the trailing window that is decomposed")
     modes: int = Field(3, ge=1, le=16, description="Number of bands below the residual")

@@ -32,7 +32,11 @@ class _Wavelets(Decomposition):
         return ["approximation", *(f"detail{level}" for level in range(self.levels, 0, -1))]
 
     def matrix(self, keep: int) -> Floats:
-        """Return the read-only `(components, keep, raw_lookback)` matrix for which `matrix @ window` is `trailing`."""
+        """Return the read-only `(components, keep, raw_lookback)` matrix for which `matrix @ window` is `trailing`.
+
+        Args:
+            keep: The number of latest values of each component that are wanted.
+        """
         return _matrix(self, keep)
 
     @abstractmethod
@@ -62,7 +66,14 @@ def _matrix(transform: _Wavelets, keep: int) -> Floats:
 
 
 class WT(_Wavelets):
-    """Mallat's discrete wavelet transform, with each band rebuilt at the step of the series."""
+    """Mallat's discrete wavelet transform, with each band rebuilt at the step of the series.
+
+    Args:
+        wavelet: A discrete wavelet of PyWavelets, such as "haar", "db4" or "sym5".
+        levels: The number of details; each covers half the frequencies of the last.
+        window: The number of values in the trailing window that is decomposed.
+        boundary: How PyWavelets continues the window past its ends; "constant" holds the last value.
+    """
 
     wavelet: str = Field("db4", description="A discrete wavelet of PyWavelets, such as haar, db4 or sym5")
     window: int = Field(256, ge=8, le=2048, description="Values in the trailing window that is decomposed")
@@ -103,6 +114,10 @@ class MODWT(_Wavelets):
     Each level smooths the last with the scaling filter spread out twice as far, and its detail is what that removed.
     For the Haar wavelet these details are the transform's wavelet coefficients; for longer wavelets the coefficients
     would not sum to the series. `whole` takes the series to have held its first value before it began.
+
+    Args:
+        wavelet: A discrete wavelet of PyWavelets; longer ones lag further behind.
+        levels: The number of details; each covers half the frequencies of the last.
     """
 
     one_sided: ClassVar[bool] = True

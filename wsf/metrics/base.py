@@ -12,10 +12,14 @@ from wsf.errors import WsfError
 
 
 class LeadMetric(Metric):
-    """A score per lead, worked out from the sums of a few terms over all the forecasts seen.
+    """Base class of scores: a value per lead, from the sums of a few terms over all the forecasts seen.
 
     A missing (NaN) observation is left out, and a lead with no observation scores NaN. A NaN forecast of a measured
-    speed is not left out: it makes the score NaN. `count` is the number of forecasts scored, `(lead,)`.
+    value is not left out: it makes the score NaN. `count` is the number of forecasts scored, `(lead,)`.
+
+    Args:
+        horizon: The number of leads.
+        terms: The number of sums kept per lead.
     """
 
     is_differentiable = False
@@ -34,11 +38,23 @@ class LeadMetric(Metric):
         self.add_state("count", torch.zeros(horizon, dtype=torch.int64), dist_reduce_fx="sum")
 
     def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
-        """Return what each forecast adds to the sums: `(origin, lead)`, or `(origin, lead, term)` for several."""
+        """Return what each forecast adds to the sums: `(origin, lead)`, or `(origin, lead, term)` for several.
+
+        Args:
+            forecast: Means `(origin, lead)` for a point score, else quantiles `(origin, lead, level)`, in the target's
+                unit.
+            observed: What was measured, `(origin, lead)` in the target's unit, with NaN in gaps.
+        """
         raise NotImplementedError
 
     def update(self, forecast: Tensor, observed: Tensor) -> None:
-        """Add a batch. `observed` is `(origin, lead)` in m/s."""
+        """Add a batch of forecasts.
+
+        Args:
+            forecast: Means `(origin, lead)` for a point score, else quantiles `(origin, lead, level)`, in the target's
+                unit.
+            observed: What was measured, `(origin, lead)` in the target's unit, with NaN in gaps.
+        """
         forecast, observed = (self._as_double(values) for values in (forecast, observed))
         wanted = (len(observed) if observed.ndim else 0, self.horizon)
         if observed.shape != wanted or forecast.shape != (*wanted, *self._forecast_axes()):
@@ -76,7 +92,7 @@ class LeadMetric(Metric):
 
 
 class WithoutCalms(LeadMetric):
-    """A score that divides by the observed speed. It leaves out speeds below 0.5 m/s, and counts them in `calms`."""
+    """Base class of scores that divide by the observed speed. `calms` counts those left out, below 0.5 m/s."""
 
     calms: Tensor
 
@@ -85,7 +101,12 @@ class WithoutCalms(LeadMetric):
         self.add_state("calms", torch.zeros(horizon, dtype=torch.int64), dist_reduce_fx="sum")
 
     def update(self, forecast: Tensor, observed: Tensor) -> None:
-        """Add a batch. `observed` is `(origin, lead)` in m/s."""
+        """Add a batch of forecasts.
+
+        Args:
+            forecast: Means `(origin, lead)` for a point score, else quantiles `(origin, lead, level)`, in m/s.
+            observed: What was measured, `(origin, lead)` in m/s, with NaN in gaps.
+        """
         super().update(forecast, observed)
         self.calms += (self._as_double(observed) < CALM).sum(dim=0)
 

@@ -1,6 +1,6 @@
-"""Scores of the central interval that should hold the speed with probability `nominal`.
+"""Scores of the central interval that should hold the target with probability `nominal`.
 
-`update(quantiles, observed)` takes `(origin, lead, level)` and `(origin, lead)` in m/s.
+`update(quantiles, observed)` takes `(origin, lead, level)` and `(origin, lead)` in the target's unit.
 """
 
 from typing import ClassVar
@@ -16,7 +16,7 @@ from wsf.metrics.quantiles import QuantileMetric
 
 
 class IntervalMetric(QuantileMetric):
-    """A score of the interval between the quantiles at (1 - nominal) / 2 and (1 + nominal) / 2."""
+    """Base class of the scores of the interval between the quantiles at (1 - nominal) / 2 and (1 + nominal) / 2."""
 
     term_count: ClassVar[int] = 1
 
@@ -32,7 +32,7 @@ class IntervalMetric(QuantileMetric):
         return upper - lower
 
     def _outside(self, quantiles: Tensor, observed: Tensor) -> Tensor:
-        """Return how far each observation lies outside its interval, m/s."""
+        """Return how far each observation lies outside its interval, in the target's unit."""
         lower, upper = self._at_needed(quantiles).unbind(dim=-1)
         return (lower - observed).clamp(min=0) + (observed - upper).clamp(min=0)
 
@@ -42,7 +42,13 @@ class IntervalMetric(QuantileMetric):
 
 
 class Coverage(IntervalMetric):
-    """The share of observations in the interval, ends included: PICP, or CP."""
+    """Interval coverage: the share of observations in the interval, ends included. Also called PICP, or CP.
+
+    Args:
+        horizon: The number of leads.
+        nominal: The probability that the central interval should hold, such as 0.9.
+        levels: The rising levels of the quantiles' last axis, `(level,)`. The default is the forecast table's 23.
+    """
 
     higher_is_better = None
 
@@ -51,28 +57,56 @@ class Coverage(IntervalMetric):
 
 
 class ACE(Coverage):
-    """Average coverage error: the coverage less `nominal`, as a fraction."""
+    """Average coverage error: the coverage less `nominal`, as a fraction.
+
+    Args:
+        horizon: The number of leads.
+        nominal: The probability that the central interval should hold, such as 0.9.
+        levels: The rising levels of the quantiles' last axis, `(level,)`. The default is the forecast table's 23.
+    """
 
     def _from_means(self, means: Tensor) -> Tensor:
         return means[:, 0] - self.nominal
 
 
 class Width(IntervalMetric):
-    """The interval's mean width, m/s."""
+    """The interval's mean width, in the target's unit.
+
+    Args:
+        horizon: The number of leads.
+        nominal: The probability that the central interval should hold, such as 0.9.
+        levels: The rising levels of the quantiles' last axis, `(level,)`. The default is the forecast table's 23.
+    """
 
     def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
         return self._width(forecast)
 
 
 class Winkler(IntervalMetric):
-    """The width plus 2 / alpha times the distance by which the observation is outside, m/s; alpha = 1 - nominal."""
+    """Winkler's interval score, in the target's unit.
+
+    It is the width plus 2 / alpha times the distance by which the observation is outside; alpha = 1 - nominal.
+
+    Args:
+        horizon: The number of leads.
+        nominal: The probability that the central interval should hold, such as 0.9.
+        levels: The rising levels of the quantiles' last axis, `(level,)`. The default is the forecast table's 23.
+    """
 
     def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
         return self._width(forecast) + 2 / (1 - self.nominal) * self._outside(forecast, observed)
 
 
 class IntervalSharpness(Winkler):
-    """IS of Wang et al. 2016, m/s: -2 alpha times the Winkler score, so nearer zero is better."""
+    """Interval sharpness (IS of Wang et al. 2016), in the target's unit.
+
+    It is -2 alpha times the Winkler score, so nearer zero is better.
+
+    Args:
+        horizon: The number of leads.
+        nominal: The probability that the central interval should hold, such as 0.9.
+        levels: The rising levels of the quantiles' last axis, `(level,)`. The default is the forecast table's 23.
+    """
 
     higher_is_better = True
 
@@ -81,14 +115,30 @@ class IntervalSharpness(Winkler):
 
 
 class MWP(IntervalMetric, WithoutCalms):
-    """Mean of the width over the observed speed, as a fraction (Zhang et al. 2019, eq. 32)."""
+    """Mean width percentage: the width over the observed speed, as a fraction (Zhang et al. 2019, eq. 32).
+
+    It is for speeds in m/s, and leaves out calms below 0.5.
+
+    Args:
+        horizon: The number of leads.
+        nominal: The probability that the central interval should hold, such as 0.9.
+        levels: The rising levels of the quantiles' last axis, `(level,)`. The default is the forecast table's 23.
+    """
 
     def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
         return self._width(forecast) / observed
 
 
 class MC(IntervalMetric, WithoutCalms):
-    """MWP over the coverage of the same observations (Zhang et al. 2019, eq. 33). NaN if none is covered."""
+    """MWP over the coverage of the same observations (Zhang et al. 2019, eq. 33). NaN if none is covered.
+
+    It is for speeds in m/s, and leaves out calms below 0.5.
+
+    Args:
+        horizon: The number of leads.
+        nominal: The probability that the central interval should hold, such as 0.9.
+        levels: The rising levels of the quantiles' last axis, `(level,)`. The default is the forecast table's 23.
+    """
 
     term_count = 2
 

@@ -1,4 +1,4 @@
-"""Scores of a point forecast: `update(mean, observed)`, both `(origin, lead)` in m/s. An error is mean - observed."""
+"""Scores of a point forecast: `update(mean, observed)`, both `(origin, lead)`. An error is mean - observed."""
 
 import torch
 from torch import Tensor
@@ -7,7 +7,12 @@ from wsf.metrics.base import LeadMetric, WithoutCalms
 
 
 class RMSE(LeadMetric):
-    """Root mean square error, m/s."""
+    """Root mean square error, in the target's unit.
+
+    Args:
+        horizon: The number of leads.
+        terms: The number of sums kept per lead, for subclasses. Leave it as it is.
+    """
 
     def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
         return (forecast - observed).square()
@@ -17,14 +22,24 @@ class RMSE(LeadMetric):
 
 
 class MAE(LeadMetric):
-    """Mean absolute error, m/s."""
+    """Mean absolute error, in the target's unit.
+
+    Args:
+        horizon: The number of leads.
+        terms: The number of sums kept per lead, for subclasses. Leave it as it is.
+    """
 
     def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
         return (forecast - observed).abs()
 
 
 class Bias(LeadMetric):
-    """Mean error, m/s: positive where the forecasts are too high."""
+    """Mean error, in the target's unit: positive where the forecasts are too high.
+
+    Args:
+        horizon: The number of leads.
+        terms: The number of sums kept per lead, for subclasses. Leave it as it is.
+    """
 
     higher_is_better = None
 
@@ -33,7 +48,11 @@ class Bias(LeadMetric):
 
 
 class SDE(LeadMetric):
-    """Standard deviation of the errors, m/s, so that RMSE^2 = bias^2 + SDE^2."""
+    """Standard deviation of the errors, in the target's unit, so that RMSE^2 = bias^2 + SDE^2.
+
+    Args:
+        horizon: The number of leads.
+    """
 
     def __init__(self, horizon: int) -> None:
         super().__init__(horizon, terms=2)
@@ -47,7 +66,11 @@ class SDE(LeadMetric):
 
 
 class R2(LeadMetric):
-    """One less the squared error over the variance of the observations. NaN where they do not vary."""
+    """Coefficient of determination: 1 less the squared error over the observations' variance. NaN if that is zero.
+
+    Args:
+        horizon: The number of leads.
+    """
 
     higher_is_better = True
 
@@ -64,21 +87,39 @@ class R2(LeadMetric):
 
 
 class APE(WithoutCalms):
-    """Mean of |error| / observed, as a fraction (Chen et al. 2019, eq. 20)."""
+    """Absolute percentage error: the mean of |error| / observed, as a fraction (Chen et al. 2019, eq. 20).
+
+    It is for speeds in m/s, and leaves out calms below 0.5.
+
+    Args:
+        horizon: The number of leads.
+        terms: The number of sums kept per lead, for subclasses. Leave it as it is.
+    """
 
     def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
         return (forecast - observed).abs() / observed
 
 
 class MAPE(APE):
-    """Mean of |error| / observed, in percent."""
+    """Mean absolute percentage error: the mean of |error| / observed, in percent.
+
+    It is for speeds in m/s, and leaves out calms below 0.5.
+
+    Args:
+        horizon: The number of leads.
+        terms: The number of sums kept per lead, for subclasses. Leave it as it is.
+    """
 
     def _from_means(self, means: Tensor) -> Tensor:
         return 100 * means[:, 0]
 
 
 class NMAE(LeadMetric):
-    """MAE over the mean observed speed, in percent: what Wang et al. 2016 call MAPE."""
+    """Normalised MAE: MAE over the mean observation, in percent. Wang et al. 2016 call it MAPE.
+
+    Args:
+        horizon: The number of leads.
+    """
 
     def __init__(self, horizon: int) -> None:
         super().__init__(horizon, terms=2)

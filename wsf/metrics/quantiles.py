@@ -1,4 +1,4 @@
-"""Scores of a distribution: `update(quantiles, observed)`, `(origin, lead, level)` and `(origin, lead)` in m/s."""
+"""Scores of a distribution: `update(quantiles, observed)`, `(origin, lead, level)` and `(origin, lead)`."""
 
 import numpy as np
 import torch
@@ -11,12 +11,12 @@ from wsf.metrics.base import LeadMetric
 
 CRPS_LEVELS: Floats = np.round(np.arange(1, 20) * 0.05, 2)
 
-# A quantile this near an observation (m/s) equals it: float32 forecasts of whole-number speeds are off by less.
+# A quantile this near an observation equals it: float32 forecasts of whole-number speeds are off by less.
 TIE = 1e-5
 
 
 class QuantileMetric(LeadMetric):
-    """A score of quantiles whose last axis is at `levels`."""
+    """Base class of the scores of quantiles, whose last axis is at `levels`."""
 
     levels: Floats
 
@@ -49,7 +49,12 @@ class QuantileMetric(LeadMetric):
 
 
 class Pinball(QuantileMetric):
-    """The pinball loss averaged over all of `levels`, m/s."""
+    """The pinball loss averaged over all of `levels`, in the target's unit.
+
+    Args:
+        horizon: The number of leads.
+        levels: The rising levels of the quantiles' last axis, `(level,)`. The default is the forecast table's 23.
+    """
 
     def __init__(self, horizon: int, levels: ArrayLike = LEVELS) -> None:
         super().__init__(horizon)
@@ -60,9 +65,14 @@ class Pinball(QuantileMetric):
 
 
 class CRPS(QuantileMetric):
-    """Continuous ranked probability score, m/s: twice the mean pinball loss at the 19 levels 0.05, 0.1, ... 0.95.
+    """Continuous ranked probability score, in the target's unit.
 
-    For a point forecast it equals the MAE. For a calibrated normal forecast it is about 5% above the exact integral.
+    It is twice the mean pinball loss at the 19 levels 0.05, 0.1, ... 0.95. For a point forecast it equals the MAE. For
+    a calibrated normal forecast it is about 5% above the exact integral.
+
+    Args:
+        horizon: The number of leads.
+        levels: The rising levels of the quantiles' last axis, `(level,)`. The default is the forecast table's 23.
     """
 
     def __init__(self, horizon: int, levels: ArrayLike = LEVELS) -> None:
@@ -78,6 +88,10 @@ class PIT(QuantileMetric):
 
     That is the share of observations below each quantile, which is the level itself for reliable forecasts. An
     observation that equals several quantiles, as a calm does, is spread evenly over their levels.
+
+    Args:
+        horizon: The number of leads.
+        levels: The rising levels of the quantiles' last axis, `(level,)`. The default is the forecast table's 23.
     """
 
     higher_is_better: bool | None = None
@@ -99,7 +113,12 @@ class PIT(QuantileMetric):
 
 
 class KolmogorovDistance(PIT):
-    """The largest gap, over `levels`, between the PIT's distribution function and the uniform one."""
+    """Kolmogorov distance: the largest gap between the PIT's distribution function and the uniform one.
+
+    Args:
+        horizon: The number of leads.
+        levels: The rising levels of the quantiles' last axis, `(level,)`. The default is the forecast table's 23.
+    """
 
     higher_is_better = False
 

@@ -29,15 +29,28 @@ class SigmoidLayer(nn.Module):
         self.linear = GroupedLinear(groups, inputs, outputs)
 
     def adapt(self, inputs: Tensor) -> None:
-        """Fix the input scaling from a sample of inputs."""
+        """Fix the input scaling.
+
+        Args:
+            inputs: A sample of inputs, `(group, batch, inputs)`, in any unit.
+        """
         if self.standardise:
             self.scaler.fit(inputs, dim=1)
 
     def forward(self, inputs: Tensor) -> Tensor:
+        """Scale the inputs, and return the hidden activations `(group, batch, outputs)`.
+
+        Args:
+            inputs: `(group, batch, inputs)`, in any unit.
+        """
         return self.encode(self.scaler(inputs))
 
     def encode(self, visible: Tensor) -> Tensor:
-        """Return the hidden activations of inputs that are already scaled."""
+        """Return the hidden activations, `(group, batch, outputs)`.
+
+        Args:
+            visible: Inputs that are already scaled, `(group, batch, inputs)`.
+        """
         return torch.sigmoid(self.linear(visible))
 
 
@@ -52,33 +65,62 @@ class PretrainableLayer(SigmoidLayer):
         self.visible_bias = nn.Parameter(torch.zeros(groups, 1, inputs))
 
     def decode(self, hidden: Tensor) -> Tensor:
-        """Return the expected visible units."""
+        """Return the expected visible units, `(group, batch, inputs)`.
+
+        Args:
+            hidden: Hidden activations, `(group, batch, outputs)`.
+        """
         visible = torch.baddbmm(self.visible_bias, hidden, self.linear.weight.mT)
         return visible if self.standardise else visible.sigmoid()
 
     def reconstruction_error(self, visible: Tensor) -> Tensor:
-        """Return the mean squared error of encoding and decoding."""
+        """Return the mean squared error of encoding and decoding.
+
+        Args:
+            visible: Inputs that are already scaled, `(group, batch, inputs)`.
+        """
         return (self.decode(self.encode(visible)) - visible).square().mean()
 
     def pretraining_loss(self, visible: Tensor) -> Tensor:
-        """Return the loss to descend, summed over groups so that each learns as it would alone."""
+        """Return the loss to descend, summed over groups so that each learns as it would alone.
+
+        Args:
+            visible: Inputs that are already scaled, `(group, batch, inputs)`.
+        """
         raise NotImplementedError
 
 
 class RBM(PretrainableLayer):
-    """A restricted Boltzmann machine with binary hidden units, trained by CD-k with `gibbs_steps` steps."""
+    """A restricted Boltzmann machine with binary hidden units, trained by contrastive divergence (CD-k).
+
+    Args:
+        groups: The number of independent networks that run side by side; 1 for a single one.
+        inputs: The number of visible units.
+        outputs: The number of hidden units.
+        standardise: Scale the inputs by statistics that `adapt` fixes, and decode them linearly. Otherwise they must
+            lie in [0, 1].
+        gibbs_steps: The steps of the Gibbs chain, k.
+    """
 
     def __init__(self, groups: int, inputs: int, outputs: int, standardise: bool = True, gibbs_steps: int = 1) -> None:
         super().__init__(groups, inputs, outputs, standardise)
         self.gibbs_steps = gibbs_steps
 
     def free_energy(self, visible: Tensor) -> Tensor:
-        """Return `-log sum_h exp(-E(v, h))` as `(group, batch)`."""
+        """Return `-log sum_h exp(-E(v, h))` as `(group, batch)`.
+
+        Args:
+            visible: Inputs that are already scaled, `(group, batch, inputs)`.
+        """
         own = 0.5 * (visible - self.visible_bias).square() if self.standardise else -visible * self.visible_bias
         return own.sum(-1) - softplus(self.linear(visible)).sum(-1)
 
     def pretraining_loss(self, visible: Tensor) -> Tensor:
-        """The gradient of this free-energy gap, with the chain held fixed, is the contrastive-divergence update."""
+        """Return the free-energy gap to a Gibbs chain, whose gradient is the contrastive-divergence update.
+
+        Args:
+            visible: Inputs that are already scaled, `(group, batch, inputs)`.
+        """
         with torch.no_grad():
             fantasy = visible
             for _ in range(self.gibbs_steps):
@@ -88,7 +130,16 @@ class RBM(PretrainableLayer):
 
 
 class Autoencoder(PretrainableLayer):
-    """An autoencoder that reconstructs its input from a copy with Gaussian noise of deviation `noise`."""
+    """An autoencoder with tied weights, which is denoising if it is given noise.
+
+    Args:
+        groups: The number of independent networks that run side by side; 1 for a single one.
+        inputs: The number of visible units.
+        outputs: The number of hidden units.
+        standardise: Scale the inputs by statistics that `adapt` fixes, and decode them linearly. Otherwise they must
+            lie in [0, 1].
+        noise: The deviation of the Gaussian noise that is added to the scaled inputs in pre-training.
+    """
 
     def __init__(self, groups: int, inputs: int, outputs: int, standardise: bool = True, noise: float = 0.0) -> None:
         super().__init__(groups, inputs, outputs, standardise)
@@ -100,7 +151,13 @@ class Autoencoder(PretrainableLayer):
 
 
 class Stack(nn.Module):
-    """Layers of the given `sizes`, input first, each made by `layer(groups, inputs, outputs)`."""
+    """A stack of sigmoid layers that can be pre-trained one at a time.
+
+    Args:
+        groups: The number of independent networks that run side by side; 1 for a single one.
+        sizes: The number of units of the input, and then of each layer.
+        layer: What makes each layer, as `layer(groups, inputs, outputs)`, such as `RBM` or `Autoencoder`.
+    """
 
     def __init__(self, groups: int, sizes: Sequence[int], layer: Callable[[int, int, int], SigmoidLayer] = RBM) -> None:
         super().__init__()
@@ -108,13 +165,22 @@ class Stack(nn.Module):
         self.scaler = Scaler(groups, 1, sizes[-1])
 
     def forward(self, inputs: Tensor) -> Tensor:
+        """Return the top layer's activations, `(group, batch, sizes[-1])`, standardised if that layer is.
+
+        Args:
+            inputs: `(group, batch, sizes[0])`, in any unit.
+        """
         for layer in self.layers:
             inputs = layer(inputs)
         code: Tensor = self.scaler(inputs)
         return code
 
     def ascend(self, inputs: Tensor) -> Iterator[tuple[SigmoidLayer, Tensor]]:
-        """Adapt each layer, bottom first, and yield it with its scaled inputs; it may be trained before the next."""
+        """Adapt each layer, bottom first, and yield it with its scaled inputs; it may be trained before the next.
+
+        Args:
+            inputs: A sample of inputs, `(group, batch, sizes[0])`.
+        """
         for layer in self.layers:
             assert isinstance(layer, SigmoidLayer)
             layer.adapt(inputs)

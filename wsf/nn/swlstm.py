@@ -11,7 +11,7 @@ from wsf.kernels.swlstm.dispatch import swlstm
 
 
 class SWLSTM(nn.Module):
-    """A stand-in for `torch.nn.LSTM` whose gates share one set of weights, so it has a quarter of the parameters.
+    """The shared-weight LSTM: a stand-in for `torch.nn.LSTM` whose gates share a quarter of the parameters.
 
     Each layer computes, at each step::
 
@@ -24,6 +24,17 @@ class SWLSTM(nn.Module):
     Layer `k` has the parameters `weight_ih_l{k}` `(hidden, input)`, `weight_hh_l{k}` `(hidden, hidden)` and a single
     `bias_l{k}` `(hidden,)`; those of the backward direction end in `_reverse`. The whole sequence runs in one fused
     kernel, chosen by device.
+
+    Args:
+        input_size: The number of features at each step.
+        hidden_size: The number of units in `h` and in `c`.
+        num_layers: The number of layers, each of which reads the `h` of the one below.
+        bias: Whether each layer has a bias.
+        batch_first: Whether inputs and outputs are `(batch, time, features)` and not `(time, batch, features)`.
+        dropout: The probability of dropping each output of every layer but the last, in training.
+        bidirectional: Whether each layer also runs backwards in time.
+        device: Where the parameters are made.
+        dtype: Their type. The default is torch's.
     """
 
     weight_ih_l0: Tensor
@@ -91,7 +102,7 @@ class SWLSTM(nn.Module):
 
         Args:
             input: `(time, batch, input)`, `(batch, time, input)` if `batch_first`, or `(time, input)` unbatched.
-            hx: the initial `(h, c)`, each `(layers * directions, batch, hidden)`, without `batch` if the input is
+            hx: The initial `(h, c)`, each `(layers * directions, batch, hidden)`, without `batch` if the input is
                 unbatched. Zeros by default.
 
         Returns:
@@ -156,6 +167,7 @@ class SWLSTM(nn.Module):
                 raise RuntimeError(f"Expected hidden[{index}] size {expected}, got {list(state.shape)}")
 
     def extra_repr(self) -> str:
+        """Return the arguments that differ from their defaults, for `repr`."""
         defaults = {"num_layers": 1, "bias": True, "batch_first": False, "dropout": 0.0, "bidirectional": False}
         changed = [f"{name}={getattr(self, name)}" for name, value in defaults.items() if getattr(self, name) != value]
         return ", ".join([str(self.input_size), str(self.hidden_size), *changed])

@@ -17,7 +17,12 @@ _CUBIC_PIECES = 40
 
 
 class PowerCurve:
-    """Power in kW against the wind speed at the hub in m/s: straight between its points, and zero outside them."""
+    """A turbine's power curve: straight between its points, and zero outside them.
+
+    Args:
+        wind_speed: The rising speeds at the hub in m/s, `(point,)`.
+        power: The power at each in kW, `(point,)`.
+    """
 
     def __init__(self, wind_speed: ArrayLike, power: ArrayLike) -> None:
         try:
