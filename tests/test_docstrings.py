@@ -6,8 +6,7 @@ import re
 
 import pytest
 from pydantic import BaseModel
-
-from tests.released_surface import members, parameters, public_paths
+from released_surface import members, parameters, public_paths
 
 # Users get these from public functions, and do not import them.
 RESULTS = (
@@ -26,11 +25,17 @@ def undocumented(found):
     return [name for name in names if not re.search(rf"^ +\**{name}: \S|`{name}`", text, re.MULTILINE)]
 
 
+def is_hook(owner, name):
+    """Whether Lightning calls the method, and documents it."""
+    return any(hasattr(base, name) for base in owner.__mro__ if base.__module__.startswith("pytorch_lightning"))
+
+
 @pytest.mark.parametrize("path", [*public_paths(), *RESULTS])
 def test_each_argument_is_documented(path):
     faults = []
-    for name, found in members(pkgutil.resolve_name(path)).items():
-        if inspect.isclass(found) and name:  # a class attribute that holds another class
+    public = pkgutil.resolve_name(path)
+    for name, found in members(public).items():
+        if name and (inspect.isclass(found) or is_hook(public, name)):
             continue
         if inspect.isroutine(found) or inspect.isclass(found) or isinstance(found, property):
             lacking = undocumented(found) if inspect.getdoc(found) else ["a docstring"]

@@ -12,7 +12,7 @@ from wsf.text import printable
 if TYPE_CHECKING:
     from wsf.evaluation.backtesting import Backtest
 
-_DESIGN: dict[str, dict[str, Any]] = {
+_SPLIT_OPTIONS: dict[str, dict[str, Any]] = {
     "test_from": {"metavar": "TIME", "help": "the first origin; the models are fitted on the rows before it"},
     "test_last": {"metavar": "AMOUNT", "help": "test on this much, or this share, at the end (default: 25%%)"},
     "train_last": {"metavar": "AMOUNT", "help": "fit on only this much before the test, or before each refit"},
@@ -48,7 +48,7 @@ def add_study_arguments(parser: argparse.ArgumentParser, model_help: str) -> Non
     parser.add_argument("--out", metavar="DIR", type=Path, help="the results' folder (default: a new one under runs/)")
     parser.add_argument("--overwrite", action="store_true", help="replace DIR's results; otherwise a rerun keeps them")
     group = parser.add_argument_group("dividing the data", "An AMOUNT is a number of steps (72) or a duration (30d).")
-    for name, settings in _DESIGN.items():
+    for name, settings in _SPLIT_OPTIONS.items():
         group.add_argument("--" + name.replace("_", "-"), **settings)
 
 
@@ -56,8 +56,8 @@ def study_settings(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, 
     """Return the config file's settings and the command line's, apart: a model's own in the file lie between them."""
     from wsf.forecaster.config import read_config
 
-    design = {name: value for name in _DESIGN if (value := getattr(args, name)) is not None}
-    flags = given_settings(argparse.Namespace(**vars(args) | {"config": None}), {"backtest": design})
+    split = {name: value for name in _SPLIT_OPTIONS if (value := getattr(args, name)) is not None}
+    flags = given_settings(argparse.Namespace(**vars(args) | {"config": None}), {"backtest": split})
     return read_config(args.config) if args.config else {}, flags
 
 

@@ -27,7 +27,7 @@ PROTOCOLS = ("lookahead", "fed live", "causal", "no decomposition")
 
 
 class Audit:
-    """One decomposition model under four protocols, as `wsf.audit` returns it.
+    """An audit's results, as `wsf.audit` returns them: one decomposition model under four protocols.
 
     Args:
         backtest: The backtest of the four models and persistence.

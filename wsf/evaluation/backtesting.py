@@ -135,7 +135,7 @@ def backtest(
     logger: Loggers = None,
     **split_config: Any,
 ) -> Backtest:
-    """Fit models on the earlier part of `data`, and score them beside persistence from every later origin.
+    """Fit models on the earlier rows of `data`, and score them beside persistence from every later origin.
 
     Args:
         data: A table as `wsf.read` returns it.

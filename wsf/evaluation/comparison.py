@@ -21,7 +21,10 @@ SPEED_BANDS = ("0-3", "3-6", "6-9", "9-12", "12-15", "15+")
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The outcomes, by label, of models that forecast from the same origins. `failures` says why others have none."""
+    """A comparison of models that forecast from the same origins.
+
+    `outcomes` are by label, and `failures` says why other models have none.
+    """
 
     cases: list[Case]
     horizon: int

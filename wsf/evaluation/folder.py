@@ -33,21 +33,22 @@ _ADVICE = "Replace it with --overwrite, or choose another --out."
 
 
 def job_folder(label: str, seed: int, case: str | None) -> str:
-    """Return the part of one case, or with None, of a model that is fitted to all cases at once."""
+    """Return the folder of one case's job or, with None, of a job that is fitted to all cases at once."""
     return f"{_KEPT}/models/{safe_name(label)}/seed-{seed}/{'all+' if case is None else safe_name(case)}"
 
 
 @contextmanager
 def receiving(folder: Path) -> Iterator[Sink]:
-    """Yield a function that writes one more block of a part's forecasts."""
+    """Yield a function that writes one more block of a job's forecasts."""
     with _parquet(folder / FORECASTS) as write:
         yield lambda table: write(pa.Table.from_pandas(table, preserve_index=False), "")
 
 
 class BacktestFolder:
-    """Each job's forecasts wait in a file of their own until `gather` moves them all into forecasts.parquet.
+    """A backtest's folder, with a folder inside for each job's results under each label.
 
-    A part is one job's results under one label, and is named by its folder relative to the backtest's.
+    A `job` here is the name of such a folder, relative to the backtest's. Each job's forecasts wait in a file of their
+    own until `gather` moves them all into forecasts.parquet.
     """
 
     def __init__(self, path: Path) -> None:
@@ -98,7 +99,7 @@ class BacktestFolder:
         return self.path / MODELS / safe_name(label)
 
     def finished(self, job: str, has_forecasts: bool) -> bool:
-        """Return whether an earlier run completed the part, and all of it is still here."""
+        """Return whether an earlier run completed the job, and all of it is still here."""
         forecasts = not has_forecasts or self._waiting(job) or job in self._groups
         return forecasts and Outcome.exists(self.path / job)
 
@@ -115,7 +116,7 @@ class BacktestFolder:
             (self._own(label) / _FAILED).unlink(missing_ok=True)
 
     def gather(self, jobs: Sequence[str]) -> None:
-        """Write forecasts.parquet for `jobs`. An earlier run's other parts go back to files of their own."""
+        """Write forecasts.parquet for `jobs`. An earlier run's other jobs go back to files of their own."""
         with ExitStack() as stack:
             earlier = stack.enter_context(pq.ParquetFile(self.path / FORECASTS)) if self._groups else None
             for job in self._groups.keys() - set(jobs):
@@ -143,7 +144,7 @@ class BacktestFolder:
         return not (own / _FAILED).exists() and any(map(Outcome.exists, own.glob("*/*")))
 
     def _gathered(self) -> dict[str, list[int]]:
-        """Return the row groups of forecasts.parquet by part; none if it is gone, or is not as it was written."""
+        """Return the row groups of forecasts.parquet by job; none if it is gone, or is not as it was written."""
         groups: dict[str, list[int]] = {}
         try:
             with pq.ParquetFile(self.path / FORECASTS) as file:
@@ -178,7 +179,7 @@ class BacktestFolder:
 
 @contextmanager
 def _parquet(target: Path) -> Iterator[Callable[[pa.Table, str], None]]:
-    """Yield a function that adds one part's rows as a row group. The file's metadata lists each group's part."""
+    """Yield a function that adds one job's rows as a row group. The file's metadata lists each group's job."""
     with replacing(target) as path, ExitStack() as stack:
         writer, jobs = None, []
 

@@ -43,7 +43,7 @@ class JobKey(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """One fit of a job, and the origins that it serves.
+    """A refit: one of a job's fits, and the origins that it serves.
 
     Attributes:
         needed: The split, cut down to the cases of the sites that the group needs, in that order.
@@ -69,7 +69,7 @@ class Refit:
 
 
 class JobResult(NamedTuple):
-    """An outcome per label, and each refit's model if the driver has a use for it."""
+    """A job's result: an outcome per label, and each refit's model if the driver has a use for it."""
 
     outcomes: list[Outcome]
     models: list[Model | None]

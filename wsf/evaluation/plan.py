@@ -26,7 +26,10 @@ Models = str | Sequence[str | Mapping[str, Any]] | Mapping[str, str | Mapping[st
 
 @dataclass(frozen=True)
 class Entry:
-    """One model under one label. With `live_label`, its look-ahead fit is also scored on trailing windows."""
+    """A plan's entry: one model under one label.
+
+    With `live_label`, its look-ahead fit is also scored on trailing windows.
+    """
 
     label: str
     config: Config
@@ -59,7 +62,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Plan:
-    """`entries` always include persistence, which is last unless it was asked for."""
+    """The plan of a backtest. Its `entries` always include persistence, which is last unless it was asked for."""
 
     entries: list[Entry]
     split_config: SplitConfig

@@ -39,7 +39,7 @@ def forecast_table(label: str, case: Case, block: Block, observed: Floats) -> pd
 
 
 class Recorder:
-    """Takes one model's fits at one seed. If they are `shown`, the report's examples are kept too."""
+    """The recorder of one model's scores at one seed. If it is `shown`, the report's examples are kept too."""
 
     def __init__(self, label: str, cases: list[Case], horizon: int, shown: bool, sink: Sink | None) -> None:
         self.label, self.cases, self.horizon, self.shown, self.sink = label, cases, horizon, shown, sink
@@ -61,7 +61,7 @@ class Recorder:
         self._fits, self._seed, self._lookahead = 0, 0, False
 
     def add(self, model: Model, split: TrainTestSplit, others: Sequence[Case], advance: Callable[[int], None]) -> None:
-        """Forecast from the fold's origins with the model fitted for it."""
+        """Forecast from the split's origins with the model fitted for it."""
         self._seed, self._lookahead, seasons = model.config.seed, model.config.lookahead, sorted({"", split.season})
         for case, block, observed in blocks_of(model, split, others, self.horizon):
             if not (np.isfinite(block.mean).all() and np.isfinite(block.quantiles).all()):

@@ -190,8 +190,8 @@ class Runner:
         for schedule in self._surviving():
             keys = [key for key in schedule.keys if key in self._done and key.case not in lost]
             for label in schedule.entry.labels:
-                parts = [(schedule.names(key), self._outcome(key, label, names[:SITES_DRAWN])) for key in keys]
-                outcomes[label] = combine(parts, names)
+                jobs = [(schedule.names(key), self._outcome(key, label, names[:SITES_DRAWN])) for key in keys]
+                outcomes[label] = combine(jobs, names)
         return Comparison(cases, self.horizon, self.plan.split_config, outcomes, failures)
 
     def _outcome(self, key: JobKey, label: str, drawn: Sequence[str]) -> Outcome:

@@ -15,7 +15,7 @@ from wsf.hooks import Hooks
 
 
 class Schedule:
-    """One model's jobs: one for each seed and case, or for each seed if the sites share a model.
+    """The schedule of one model's jobs: one for each seed and case, or for each seed if the sites share a model.
 
     Jobs are made when they are asked for.
     """

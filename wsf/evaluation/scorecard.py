@@ -64,13 +64,13 @@ SCORES = {
 
 
 class Scorecard:
-    """Gathers blocks of forecasts, and keeps only sums."""
+    """The running scores of one model at one site. It is given blocks of forecasts, and keeps only sums."""
 
     def __init__(self, horizon: int) -> None:
         self.metrics = {name: score.metric(horizon) for name, score in SCORES.items() if score.metric}
 
     def update(self, mean: Floats, quantiles: Floats, observed: Floats) -> None:
-        """Add `(origin, lead)`, `(origin, lead, level)` and `(origin, lead)`, in m/s."""
+        """Add `(origin, lead)`, `(origin, lead, level)` and `(origin, lead)`, in the target's unit."""
         point, spread, truth = (torch.tensor(values, dtype=torch.float64) for values in (mean, quantiles, observed))
         for metric in self.metrics.values():
             metric.update(spread if isinstance(metric, QuantileMetric) else point, truth)

@@ -7,14 +7,18 @@ from scipy.special import stdtr
 
 
 def diebold_mariano(difference: ArrayLike, overlap: int = 1) -> tuple[float, float]:
-    """Return the statistic and the two-sided p-value for the mean of a loss difference `(origin,)` being zero.
+    """Return the statistic and the two-sided p-value for the mean of a loss difference being zero.
 
-    `overlap` is the lead: forecasts from origins nearer than that share errors. NaNs are left out, and the result is
-    NaN if fewer than 12 values, or than six times `overlap`, remain.
+    The result is NaN if there are fewer than 12 values, or than six times `overlap`.
 
     The long-run variance is the mean square of the slowest cosine terms, which makes the statistic Student's t with
     one degree of freedom per term. Unlike a sum of autocovariances it cannot be negative, and it also allows for the
     dependence beyond the overlap that real weather has.
+
+    Args:
+        difference: One forecast's loss less another's, `(origin,)` in order of time. NaNs are left out.
+        overlap: The number of origins within one lead, whose forecasts share errors. It is the lead in steps if every
+            step is an origin.
     """
     values = np.asarray(difference, dtype=float)
     values = values[np.isfinite(values)]

@@ -24,7 +24,7 @@ LAST_TRAINING_DAY = 25
 
 
 class SplitConfig(Settings):
-    """The `backtest` section. An amount is a number of steps (72) or a duration (30d)."""
+    """The settings of the `backtest` section. An amount is a number of steps (72) or a duration (30d)."""
 
     test_from: str | None = Field(None, description="the first origin; the models are fitted on the rows before it")
     test_last: int | str | None = Field(None, description="test on this amount or share (20%) at the end; default 25%")
@@ -41,7 +41,10 @@ class SplitConfig(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One site at one step, and origins in it. `name` is its `site` in the results; `tested` marks its test period."""
+    """A test case: one site at one step, and the origins that are forecast from.
+
+    `name` is its `site` in the results, and `tested` marks the rows of its test period.
+    """
 
     name: str
     series: Series
@@ -56,9 +59,10 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class TrainTestSplit:
-    """One fit, on the rows from `start` up to `stop` or on a season's early days, and the origins that it serves.
+    """A split into training rows and test origins.
 
-    `folder` is where it is saved within the model's folder.
+    It trains on the rows from `start` up to `stop`, or on a season's early days. `folder` is where its fit is saved
+    within the model's folder.
     """
 
     cases: list[Case]
@@ -83,12 +87,14 @@ class TrainTestSplit:
 
 
 def cases_of(splits: Sequence[TrainTestSplit]) -> list[Case]:
-    """Return each case with the origins of all its folds."""
-    parts: dict[str, list[Case]] = {}
+    """Return each case with the origins of all its splits."""
+    by_name: dict[str, list[Case]] = {}
     for split in splits:
         for case in split.cases:
-            parts.setdefault(case.name, []).append(case)
-    return [replace(own[0], origins=np.sort(np.concatenate([case.origins for case in own]))) for own in parts.values()]
+            by_name.setdefault(case.name, []).append(case)
+    return [
+        replace(own[0], origins=np.sort(np.concatenate([case.origins for case in own]))) for own in by_name.values()
+    ]
 
 
 def season_of(times: pd.DatetimeIndex) -> Rows:
@@ -97,7 +103,7 @@ def season_of(times: pd.DatetimeIndex) -> Rows:
 
 
 def lay_out(sites: Sequence[Series], split_config: SplitConfig) -> list[TrainTestSplit]:
-    """Return a fold for each step and season. Every model gets the same ones, which `refit_splits` may divide."""
+    """Return a split for each step and season. Every model gets the same ones, which `refit_splits` may divide."""
     _check(split_config)
     if not any(len(series.measured) for series in sites):
         raise WsfError("Every wind speed is missing. Check the speed column.")
@@ -127,7 +133,7 @@ def lay_out(sites: Sequence[Series], split_config: SplitConfig) -> list[TrainTes
 
 
 def refit_splits(split: TrainTestSplit, every: int | str | None, train_last: int | str | None) -> list[TrainTestSplit]:
-    """Divide a fold's origins among fits that are `every` apart, each on the `train_last` before its first origin."""
+    """Divide a split's origins among refits `every` apart, each on the `train_last` before its first origin."""
     if split.stop is None:
         if every is not None or train_last is not None:
             raise WsfError("The seasonal split has one fit per season. Leave out --refit-every and --train-last.")
@@ -140,8 +146,8 @@ def refit_splits(split: TrainTestSplit, every: int | str | None, train_last: int
         stop = split.stop + int(period) * steps * step
         start = None if train_last is None else _back_from(stop, train_last, step, "train_last", split.sites)
         # A site with no origin in this period stays, as it may be another's neighbour.
-        parts = [replace(c, origins=c.origins[own == period]) for c, own in zip(split.cases, periods, strict=True)]
-        splits.append(replace(split, cases=parts, start=start, stop=stop))
+        cases = [replace(c, origins=c.origins[own == period]) for c, own in zip(split.cases, periods, strict=True)]
+        splits.append(replace(split, cases=cases, start=start, stop=stop))
     return splits
 
 

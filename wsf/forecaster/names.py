@@ -14,18 +14,23 @@ WANG, ZHANG = "Wang et al. 2016", "Zhang et al. 2019"
 
 @dataclass(frozen=True)
 class Entry:
-    """One line of the name table. Only this table is ever imported from, never a file's text."""
+    """One line of the name table. Only this table is ever imported from, never a file's text.
+
+    Attributes:
+        place: A built-in part's `module:class`, imported on first use, or a registered part's class.
+        summary: What `wsf models` says of it.
+        source: The paper that it comes from.
+        refuses: For a learner: the fronts that make no sense with it, and why.
+        reference: For a learner: it is a fixed reference, which settings meant for the models beside it must not move.
+        registered: The user's class, as `wsf.register` was given it.
+    """
 
     place: str | type
-    """A built-in part's `module:class`, imported on first use, or a registered part's class."""
     summary: str
     source: str
     refuses: dict[str, str] = field(default_factory=dict)
-    """For a learner: the fronts that make no sense with it, and why."""
     reference: bool = False
-    """For a learner: it is a fixed reference, which settings meant for the models beside it must not move."""
     registered: type | None = None
-    """The user's class, as `wsf.register` was given it."""
 
     def load(self) -> Any:
         if isinstance(self.place, type):

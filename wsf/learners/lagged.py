@@ -71,11 +71,20 @@ class LaggedLearner(Learner[L]):
         self.fit_lagged(splits, context)
 
     def fit_lagged(self, splits: TrainValSplit, context: FitContext) -> None:
-        """Add to `state`, once the lags are chosen."""
+        """Add to `state`, once the lags are chosen.
+
+        Args:
+            splits: The rows to train and to validate on, with their windows and targets.
+            context: The fit's seed, device, `training` settings and folders.
+        """
         raise NotImplementedError
 
     def lagged(self, windows: Floats) -> Floats:
-        """Pick the chosen lags, latest first, from the last axis."""
+        """Return the chosen lags, latest first, as `(..., lag)`.
+
+        Args:
+            windows: `(..., lookback)`, oldest first.
+        """
         return np.asarray(windows[..., -self.state["lags"]])
 
     def _select(self, split: Split, context: FitContext) -> list[int]:

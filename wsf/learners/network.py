@@ -95,7 +95,12 @@ class NetworkLearner(LaggedLearner[N]):
         context.record["parameters"] = sum(weight.numel() for weight in module.network.parameters())
 
     def prepare(self, splits: TrainValSplit, context: FitContext) -> tuple["PointModule", "WindDataModule"]:
-        """Return the untrained module and its data."""
+        """Return the untrained module and its data.
+
+        Args:
+            splits: The rows to train and to validate on, with their windows and targets.
+            context: The fit's seed, device, `training` settings and folders.
+        """
         from wsf.training.datamodule import EVALUATION_BATCH, WindDataModule
         from wsf.training.point_module import PointModule
 

@@ -33,14 +33,25 @@ class PowerCurve:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a table with the columns `wind_speed` and `power`, in m/s and kW unless their headings say otherwise."""
+        """Read a curve from a file.
+
+        Args:
+            path: A table with the columns `wind_speed` and `power`, in m/s and kW unless their headings say otherwise.
+        """
         points = read_curve(path)
         with about(os.fspath(path)):
             return cls(*points)
 
     @classmethod
     def from_speeds(cls, cut_in: float, rated_speed: float, cut_out: float, rated_power: float) -> Self:
-        """Rise with the cube of the speed from zero at `cut_in` to `rated_power` in kW, and hold it to `cut_out`."""
+        """Return a curve that rises with the cube of the speed, and then holds its rated power.
+
+        Args:
+            cut_in: The speed at which output starts, in m/s.
+            rated_speed: The speed at which it reaches the rated power, in m/s.
+            cut_out: The speed above which it stops, in m/s.
+            rated_power: The highest power, in kW.
+        """
         if not 0 <= cut_in < rated_speed <= cut_out < np.inf:
             raise WsfError(
                 f"The cut-in, rated and cut-out speeds are {cut_in:g}, {rated_speed:g} and {cut_out:g} m/s. "
@@ -56,8 +67,11 @@ class PowerCurve:
     def fit(cls, data: Source, power_column: str | None = None, cut_out: float | None = None, **options: Any) -> Self:
         """Fit a curve to SCADA records, passing over stops, curtailment and stray values.
 
-        `data` and `options` are as for `wsf.read`. Several turbines give one curve for them all. Records seldom
-        reach the cut-out speed: unless they do, or `cut_out` gives it in m/s, it is taken to be 25.
+        Args:
+            data: Records of speed and power, as `wsf.read` takes them. Several turbines give one curve for them all.
+            power_column: The column of powers, if that is not clear. It is in kW unless its heading says otherwise.
+            cut_out: The cut-out speed in m/s. Records seldom reach it; unless they do, the default is 25.
+            options: The reading options of `wsf.read`.
         """
         from wsf.power.fitting import fit_points
 
@@ -73,7 +87,11 @@ class PowerCurve:
         return pd.DataFrame({"wind_speed": self._speeds, "power": self._powers})
 
     def __call__(self, wind_speed: ArrayLike) -> Floats:
-        """Return the power in kW at each speed in m/s."""
+        """Return the power in kW at each speed.
+
+        Args:
+            wind_speed: Speeds at the hub in m/s, of any shape.
+        """
         return np.asarray(np.interp(np.asarray(wind_speed, dtype=float), self._speeds, self._powers, 0.0, 0.0))
 
     def __repr__(self) -> str:

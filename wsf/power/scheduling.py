@@ -25,7 +25,14 @@ _COSTS = ["cost", "scheduled_cost", "reserve_cost", "penalty_cost", "expected_co
 
 
 class Dispatch:
-    """Schedules, and for a backtest their costs. Powers are MW, and costs are per hour in the system's currency."""
+    """A dispatch's schedules and, for a backtest, their costs, as `dispatch` returns them.
+
+    Powers are in MW, and costs are per hour in the system's currency.
+
+    Args:
+        schedule: A row per forecast, with each unit's and farm's power and the costs.
+        system: The units and farms that were scheduled.
+    """
 
     def __init__(self, schedule: pd.DataFrame, system: System) -> None:
         self._schedule, self._system = schedule, system
