@@ -54,7 +54,7 @@ def test_the_mean_speed_is_found_among_decoys(reading, header, chosen):
         "wind gust",
         "power",
         "kW",
-        "u10;v10",
+        "u10;v100",
     ],
 )
 def test_a_speed_is_never_guessed(reading, header):

@@ -49,7 +49,7 @@ LAYOUTS = {
     "DWD hourly": ("STATIONS_ID;MESS_DATUM;QN_3;   F;   D;eor", "        433;{t:%Y%m%d%H};   10;{v:6};{d:4.0f};eor"),
     "KNMI": (
         "SOURCE: KNMI\n\nFH = Hourly mean wind speed (in 0.1 m/s)\n\n# STN,YYYYMMDD,   HH,   DD,   FH,   FF,   FX,    T\n",
-        "  240,{e[0]:%Y%m%d},{e[1]:5},{d:5.0f},{tenths:5},   10,  200,{c10:5}",
+        "  240,{e[0]:%Y%m%d},{e[1]:5},{d360:5.0f},{tenths:5},   10,  200,{c10:5}",
     ),
     "ASOS": (
         "#DEBUG: Format Typ    -> comma\nstation,valid,tmpf,dwpf,drct,sknt,gust,peak_wind_gust,peak_wind_time,metar",
@@ -188,6 +188,7 @@ def written(layout):
         values = {"i": i + 1, "t": t, "v": v, "d": d, "c": c, "g": round(v + 5, 1)}
         values |= {"kn": v * 3600 / 1852, "kmh": v * 3.6, "mph": v * 3600 / 1609.344, "tenths": round(v * 10)}
         values |= {"point": "NESW"[i % 4], "d10": d / 10, "f": c * 1.8 + 32, "k": c + 273.15, "c10": round(c * 10)}
+        values |= {"d360": d or 360}  # where 0 means calm
         values |= {"v_comma": str(v).replace(".", ","), "c_comma": str(c).replace(".", ",")}
         values |= {"e": (t - hour, t.hour or 24), "before": t - hour / 7, "later": t + hour, "hhmm": t.hour * 100}
         values |= {"hour12": t.hour % 12 or 12, "half": "ap"[t.hour // 12], "unix": int(t.timestamp())}
@@ -201,8 +202,9 @@ def test_each_layout_gives_the_same_wind(reading, layout):
     frame, row = reading(written(layout)).frame, LAYOUTS[layout][1]
     assert frame["time"].dt.tz_localize(None).tolist() == TIMES.tolist()
     np.testing.assert_allclose(frame["wind_speed"], SPEEDS, atol=1e-4)
+    north = 360 if "{d360" in row else 0
     for name, expected, fields in (
-        ("wind_direction", DIRECTIONS, ("{d}", "{d:", "{d10", "{point")),
+        ("wind_direction", [d or north for d in DIRECTIONS], ("{d}", "{d:", "{d10", "{d360", "{point")),
         ("temperature", TEMPERATURES, ("{c", "{f}", "{k}")),
     ):
         assert (name in frame) == any(field in row for field in fields)

@@ -32,6 +32,7 @@ _FAULTS = {
     "sentinels": ("sentinel", "read as missing"),
     "unreadable": ("unreadable {}", "blanked"),
     "impossible": ("impossible {}", "blanked"),
+    "rejected": ("{}", "blanked for a quality code or a model source"),
     "skipped_rows": ("faulty row", "skipped"),
     "stray_times": ("stray date", "dropped"),
     "duplicates": ("duplicate row", "dropped"),

@@ -9,6 +9,7 @@ from wsf.data.columns.roles import is_direction
 from wsf.data.joining import Track
 from wsf.data.notes import Notes, plural, quote
 from wsf.data.quality import flagged_so_far
+from wsf.data.times.calendars import refuse_months
 from wsf.data.times.clocks import Times, moment
 from wsf.data.times.dates import DAY
 from wsf.data.times.parsing import format_duration
@@ -58,7 +59,9 @@ def onto_grid(
             phase = infer_phase(track.times, own_step)
             off_grid.append(track.times[(phase.offset - track.times) % own_step > phase.slack])
             track = _latest(track, own_step, phase)
-            if phase.slack > own_step // 1000 and phase.offset:
+            if phase.summer_time:
+                notes.say("The time stamps follow a clock with summer time, so the grid keeps its winter time.")
+            elif phase.slack > own_step // 1000 and phase.offset:
                 notes.say("The time stamps jitter, so the grid stands just after them.")
         if drop_flagged and "wind_speed" in track.values:
             speed = track.values["wind_speed"]
@@ -95,6 +98,9 @@ def _own_steps(tracks: list[Track], wanted: int | None) -> list[int] | None:
     if not len(pooled):
         return [wanted] * len(tracks) if wanted else None
     common = infer_step(pooled)
+    if np.median(pooled[:1000]) > 20 * DAY:
+        for track in tracks:
+            refuse_months(track.times)
     steps = []
     for track, gaps in zip(tracks, intervals, strict=True):
         step = infer_step(gaps) if len(tracks) > 1 and len(gaps) >= 20 else common

@@ -16,12 +16,13 @@ from wsf.data.formats.sources import about
 from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import TARGETS, ReadOptions
 from wsf.data.records import Records
+from wsf.data.reports import of_other_types
+from wsf.data.times.calendars import as_one_year
 from wsf.data.times.clocks import NO_TIME, Times, moment, to_utc
-from wsf.data.times.dates import DAY
+from wsf.data.times.dates import DAY, UNDATED_START
 from wsf.data.times.parsing import parse_duration, parse_zone
 from wsf.errors import WsfError
 
-UNDATED_START = pd.Timestamp("2000-01-01")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -45,11 +46,15 @@ class Track:
 
 @dataclass
 class Joined:
-    """The tracks by site name. `in_utc` if their times are UTC; `zone` is then that of the written times."""
+    """The tracks by site name. `in_utc` if their times are UTC; `zone` is then that of the written times.
+
+    `unfinished` has the site and time of each file's last row, where a value of that may have been cut short.
+    """
 
     tracks: list[Track]
     in_utc: bool
     zone: tzinfo
+    unfinished: list[tuple[str | None, int]]
 
 
 def join(files: list[Records], options: ReadOptions, notes: Notes) -> Joined:
@@ -86,6 +91,11 @@ def join(files: list[Records], options: ReadOptions, notes: Notes) -> Joined:
         )
         for name in columns
     }
+    if all(records.report_types is not None for records in files):
+        types = pd.Categorical(np.concatenate([np.asarray(records.report_types) for records in files]))
+        times[of_other_types(types, times, sites, values[columns[0]], notes)] = NO_TIME
+    last = [end - 1 for end, records in zip(ends, files, strict=True) if records.unfinished and sites[end - 1] >= 0]
+    unfinished = [(names[sites[row]] if names else None, int(times[row])) for row in last if times[row] != NO_TIME]
     order = np.flatnonzero((times != NO_TIME) & (sites >= 0))
     if not len(order):
         raise WsfError("No row has a readable time. Write times as 2024-03-31 14:00, or give another --time-column.")
@@ -99,7 +109,8 @@ def join(files: list[Records], options: ReadOptions, notes: Notes) -> Joined:
     tracks = [rows.take(slice(start, stop)) for start, stop in pairwise(edges)]
     for track, start in zip(tracks, edges, strict=False):
         track.site = names[sites[start]] if names else None
-    return Joined(tracks, has_offsets or options.timezone is not None, _written_zone(files, has_offsets, options))
+    in_utc = has_offsets or options.timezone is not None
+    return Joined(tracks, in_utc, _written_zone(files, has_offsets, options), unfinished)
 
 
 def _written_zone(files: list[Records], has_offsets: bool, options: ReadOptions) -> tzinfo:
@@ -169,6 +180,9 @@ def row_times(
             if lost > max(1, len(times) / 50):
                 raise WsfError(f"There are {fault}. Write all dates one way, or give another --date-order.")
             notes.count("skipped_rows", lost, f"Skipped {fault}.")
+        if typical := as_one_year(times[timed]):
+            times[timed], year = typical
+            notes.say(f"This is a typical year, whose months come from different years. All are dated {year}.")
         if has_swapped_dates(times[timed]):
             raise WsfError(
                 "The dates jump to and fro as if day and month were swapped in some rows, which a spreadsheet set to "
@@ -208,7 +222,7 @@ def _undated_times(files: list[Records], sites: NDArray[np.int32], options: Read
     notes.say(
         f"There are no times: the rows are taken as {options.step} apart, oldest first, from {UNDATED_START.date()}."
     )
-    return counts.astype(np.int64) * step + UNDATED_START.value // 1000
+    return counts.astype(np.int64) * step + pd.Timestamp(UNDATED_START).value // 1000
 
 
 def _row_numbers(counter: Values | None, sites: NDArray[np.int32]) -> Values:

@@ -14,9 +14,10 @@ from wsf.data.formats.sources import SAMPLES, OneSource, Source, about, source_l
 from wsf.data.frames import is_clean, named, parsed_times, sensor_names
 from wsf.data.grid import onto_grid, without_strays
 from wsf.data.joining import Joined, Track, join
+from wsf.data.measurements import measured_records
 from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import ReadOptions
-from wsf.data.records import Choices, Records, extract
+from wsf.data.records import Choices, Records
 from wsf.data.times.clocks import moment
 from wsf.data.times.parsing import parse_duration
 from wsf.errors import WsfError
@@ -25,6 +26,7 @@ FAULTS = (
     "sentinels",
     "unreadable",
     "impossible",
+    "rejected",
     "skipped_rows",
     "stray_times",
     "duplicates",
@@ -112,6 +114,8 @@ def read_with_account(source: Source, options: ReadOptions) -> Reading:
     step = pd.Timedelta(microseconds=microseconds) if microseconds else None
     frame = _frame(placed, joined.in_utc)
     frame.attrs["reading"] = _account(choices, options, notes, {} if clean is None else clean.attrs.get("reading", {}))
+    if unfinished := _unfinished(joined, placed):
+        frame.attrs["reading"]["unfinished"] = unfinished
     return Reading(
         frame=frame,
         choices=choices,
@@ -137,6 +141,15 @@ def _account(choices: Choices, options: ReadOptions, notes: Notes, earlier: dict
     return account | {"drop_flagged": options.drop_flagged or bool(earlier.get("drop_flagged"))}
 
 
+def _unfinished(joined: Joined, placed: list[Track]) -> dict[str, str | None] | None:
+    """Return the site and the grid time of the latest row that may have been cut short, if it counts for one."""
+    for site, time in sorted(joined.unfinished, key=lambda row: -row[1]):
+        for grid in (track.times for track in placed if track.site == site and time <= track.times[-1]):
+            stamp = moment(grid[np.searchsorted(grid, time)])
+            return {"site": site, "time": stamp.tz_localize("UTC" if joined.in_utc else None).isoformat()}
+    return None
+
+
 def _records(source: OneSource, options: ReadOptions, notes: Notes, several: bool) -> list[Records]:
     """Read every table of one source, passing over the sheets and archive members that hold something else."""
     found: list[Records] = []
@@ -149,7 +162,7 @@ def _records(source: OneSource, options: ReadOptions, notes: Notes, several: boo
         notes.file = each.label if several or each.optional else ""
         try:
             with about(each.label):
-                found.append(extract(each.open(), options, notes))
+                found.append(measured_records(each.open(), options, notes))
             found[-1].label = each.label
         except NotWindData as error:
             if not each.optional:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wsf.data.columns import power
+from wsf.data.columns.companions import companions
 from wsf.data.columns.table import frame_table
 from wsf.data.frames import is_clean, parsed_times, sensor_names
 from wsf.data.notes import Notes
@@ -60,11 +61,12 @@ def _plain_names(names: tuple[object, ...], target: str) -> tuple[str, ...] | No
     values = [name for name in names if name != "time"]
     model = pd.DataFrame(1.0, range(2), pd.Index(values)).assign(time=pd.date_range("2000-01-01", periods=2))
     options = ReadOptions(target=target)
+    table = frame_table(model)
     try:
-        chosen = select_columns(frame_table(model), options, Notes())
+        chosen = select_columns(table, options, Notes())
     except WsfError:
         return None
     taken = [column.name for column in (chosen.target, chosen.speed, chosen.direction, chosen.temperature) if column]
-    if chosen.site or chosen.vendor.name or not {*taken} <= {*OWN_NAMES, TARGETS[target]}:
+    if chosen.site or chosen.vendor.name or companions(table) or not {*taken} <= {*OWN_NAMES, TARGETS[target]}:
         return None
     return (*dict.fromkeys(taken), *sensor_names(model, options))

@@ -13,10 +13,11 @@ from wsf.data.columns.stamps import Stamps, parse_stamps
 from wsf.data.columns.table import Column, Table
 from wsf.data.columns.time_columns import TimeColumns
 from wsf.data.columns.units import METRES_PER_SECOND, Unit, parse_speed_unit, speed_unit_in
+from wsf.data.columns.written_units import refuse_unknown_unit
 from wsf.data.notes import Notes, plural, quote
 from wsf.data.options import TARGETS, ReadOptions
 from wsf.data.selection import Selection, select_columns
-from wsf.data.times.dates import NO_DAY
+from wsf.data.times.dates import NO_DAY, UNDATED_START
 from wsf.errors import WsfError
 
 OWN_NAMES = ("time", "site", "wind_speed", "wind_direction", "temperature")
@@ -49,6 +50,7 @@ class Records:
 
     `values` has the target first. A power is in kW if its unit is stated, and an energy still in kWh.
     `offset_above` is set if the offsets in `stamps` were stated once for the whole file, and not by its rows.
+    `unfinished` is set if a value of the last row may have been cut short.
     """
 
     choices: Choices
@@ -62,6 +64,8 @@ class Records:
     label: str = ""
     offset_above: bool = False
     from_text: bool = False
+    report_types: pd.Categorical | None = None
+    unfinished: bool = False
 
     @property
     def target(self) -> Values:
@@ -74,15 +78,18 @@ class Records:
         return self.target_is_named and self.choices.power_column is None
 
 
-def extract(table: Table, options: ReadOptions, notes: Notes) -> Records:
-    """Choose the columns of `table`, and read them."""
+def extract(table: Table, options: ReadOptions, notes: Notes, strict_units: bool = False) -> Records:
+    """Choose the columns of `table`, and read them. With `strict_units`, an unknown unit of speed is refused."""
     chosen = select_columns(table, options, notes)
     time, target, for_power = chosen.time, chosen.target, options.target == "power"
-    unit = None if for_power else _speed_unit(table, target, chosen.vendor, options, notes)
+    unit = None if for_power else _speed_unit(table, target, chosen.vendor, options, strict_units, notes)
     maybe_sites = [] if chosen.site or options.site_column or not time.dated else sites.possible_sites(table)
     wanted = [target, *time.parts.values(), chosen.site, chosen.speed, chosen.direction, chosen.temperature]
+    wanted += chosen.extras.values()
+    used = {column.position for column in wanted if column}
+    report_type = next((column for column in table.columns if column.key == chosen.vendor.report_type != ""), None)
     # Without times, the other columns tell a row that lacks its speed from a blank line.
-    wanted += [*chosen.extras.values(), *maybe_sites, *([] if time.dated else table.columns[:20])]
+    wanted += [report_type, *maybe_sites, *([] if time.dated else table.columns[:20])]
     cells = table.load(list(dict.fromkeys(column.position for column in wanted if column)))
     cells, stamps = _data_rows(table, cells, time, target, options.target, notes)
     time_cells = cells[[column.position for column in time.parts.values()]]
@@ -104,6 +111,10 @@ def extract(table: Table, options: ReadOptions, notes: Notes) -> Records:
     else:
         values = {"wind_speed": measures.speeds(source.measure(target, "speed"), unit or METRES_PER_SECOND, notes)}
     values |= _sensors(source, chosen, unit or METRES_PER_SECOND, notes)
+    if chosen.vendor.north_is_360 and {"wind_speed", "wind_direction"} <= values.keys():
+        values["wind_direction"][(values["wind_direction"] == 0) & (values["wind_speed"] == 0)] = np.nan
+    if "day number" in time.parts:
+        notes.say(f"The days are only numbered, so day 1 is taken as {UNDATED_START.date()}.")
     speed = chosen.speed if "wind_speed" in values else None
     choices = Choices(
         speed_column=speed.label if speed else None,
@@ -123,6 +134,10 @@ def extract(table: Table, options: ReadOptions, notes: Notes) -> Records:
     above = sites.site_in_preamble(table)
     records = Records(choices, values, stamps, counter, time_cells, names, above, chosen.is_named)
     records.from_text = table.is_text
+    if report_type:
+        records.report_types = sites.site_names(cells[report_type.position], table.is_text)
+    if table.unfinished and len(cells):
+        records.unfinished = table.unfinished[0] == cells.index[-1] and table.unfinished[1] in used
     if stamps and table.utc_offsets and np.isnan(stamps.offset).all():
         stamps.offset, records.offset_above = stated_offsets(table, names, len(cells)), True
     return records
@@ -140,7 +155,9 @@ class _Cells:
     def measure(self, column: Column, role: str = "") -> Measure:
         cells = self.frame[column.position]
         packed = column.key in self.vendor.speeds | self.vendor.temperatures and cells.dtype.kind == "O"
-        return Measure(column, cells, self.options.missing_values, self.vendor.patterns.get(role) if packed else None)
+        patterns = self.vendor.patterns if packed else {}
+        calm = patterns.get("calm") if role == "speed" else None
+        return Measure(column, cells, self.options.missing_values, patterns.get(role), calm)
 
     def about(self, column: Column, units: dict[str, str]) -> str:
         legend = measures.legend(self.table, column)
@@ -150,7 +167,7 @@ class _Cells:
 def _optional_speeds(source: _Cells, speed: Column, notes: Notes) -> tuple[Values, Unit | None] | None:
     """Return the speeds beside a power and their unit. Unless the user named them, a fault only leaves them out."""
     try:
-        unit = _speed_unit(source.table, speed, source.vendor, source.options, notes)
+        unit = _speed_unit(source.table, speed, source.vendor, source.options, True, notes)
         values = measures.speeds(source.measure(speed, "speed"), unit or METRES_PER_SECOND, notes)
     except WsfError as error:
         if source.options.speed_column:
@@ -186,7 +203,9 @@ def stated_offsets(table: Table, names: pd.Categorical | None, rows: int) -> Val
     return np.asarray(1e6 * pd.Series(names).astype(object).map(table.utc_offsets), dtype=np.float64)
 
 
-def _speed_unit(table: Table, speed: Column, vendor: vendors.Vendor, options: ReadOptions, notes: Notes) -> Unit | None:
+def _speed_unit(
+    table: Table, speed: Column, vendor: vendors.Vendor, options: ReadOptions, strict: bool, notes: Notes
+) -> Unit | None:
     if options.unit:
         given, stated = parse_speed_unit(options.unit), speed_unit_in(f"{speed.about} {speed.name}")
         if stated and stated != given:
@@ -198,8 +217,12 @@ def _speed_unit(table: Table, speed: Column, vendor: vendors.Vendor, options: Re
     if usual == "":
         raise WsfError(f"{vendor.name} files come in mph or in m/s, and do not say which. Give --unit.")
     if usual:
-        return speed_unit_in(speed.about) or parse_speed_unit(usual)
-    return measures.stated_speed_unit(table, speed)
+        unit = next(filter(None, map(speed_unit_in, [speed.about, *measures.legend(table, speed)])), None)
+    else:
+        unit = measures.stated_speed_unit(table, speed)
+    if unit is None and strict and not speed_unit_in(speed.name):
+        refuse_unknown_unit(table, speed)
+    return unit or (parse_speed_unit(usual) if usual else None)
 
 
 def _data_rows(

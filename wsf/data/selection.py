@@ -33,7 +33,7 @@ class Selection:
 
 def select_columns(table: Table, options: ReadOptions, notes: Notes) -> Selection:
     """Give the columns of `table` their roles."""
-    vendors.describe_channels(table)
+    vendors.describe_columns(table)
     vendor = vendors.find_vendor(table) or Vendor("", (), {})
     site = _given(table, options.site_column, "--site-column") if options.site_column else sites.named_site(table)
     for_power = options.target == "power"
@@ -72,7 +72,9 @@ def select_columns(table: Table, options: ReadOptions, notes: Notes) -> Selectio
         direction=direction,
         temperature=temperature,
         extras={name: table.find(name, "--extra-columns") for name in options.extra_columns},
-        unread_power=None if for_power else next((column for column in powers if column is not target), None),
+        unread_power=None
+        if for_power
+        else next((column for column in powers if column is not target and column.filled), None),
     )
 
 

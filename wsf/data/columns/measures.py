@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from wsf.data import words
 from wsf.data.columns.cells import Numbers, as_text, distinct, to_numbers
 from wsf.data.columns.table import Column, Table
-from wsf.data.columns.units import Unit, direction_unit_in, speed_unit_in, temperature_unit_in
+from wsf.data.columns.units import Unit, direction_unit_in, parse_speed_unit, speed_unit_in, temperature_unit_in
 from wsf.data.notes import Notes, listing, plural, quote
 from wsf.errors import WsfError
 
@@ -21,7 +21,8 @@ TOP_SPEED = 75.0  # m/s; no mean wind at a mast or a turbine reaches it
 TEMPERATURES = (-90.0, 60.0)  # °C; just beyond the records
 
 _NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
-_SPEED_MARKERS = (99, 99.9, 99.99, 255, 888, 990, 6999, 7999, 8888, 9998, 32767, 65535, *_NINES)
+SPEED_MARKERS = (99, 99.9, 99.99, 255, 888, 990, 6999, 7999, 8888, 9998, 32767, 65535, *_NINES)
+_IMPLIED = {"sknt": "knots", "speedmiles": "mph"}  # names that are a unit of their own
 _POINTS = ("n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw")
 _COMPASS_WORDS = {
     "north|nord|noord|norte|北": "n",
@@ -33,16 +34,22 @@ _COMPASS_WORDS = {
 
 @dataclass
 class Measure:
-    """A chosen column, whole. `pattern` picks the value out of packed cells; `markers` mean missing."""
+    """A chosen column, whole. `pattern` picks the value out of packed cells; `markers` mean missing.
+
+    Packed cells that match `calm` are 0, whatever number they hold.
+    """
 
     column: Column
     cells: pd.Series
     markers: tuple[str, ...] = ()
     pattern: str | None = None
+    calm: str | None = None
 
     def numbers(self) -> Numbers:
         """Return the cells as they are written, with NaN for those that are missing."""
         numbers = to_numbers(self.cells.str.extract(self.pattern, expand=False) if self.pattern else self.cells)
+        if self.calm:
+            numbers.values[self.cells.str.contains(self.calm, na=False).to_numpy(bool)] = 0
         if self.markers:
             numbers.values[np.isin(numbers.values, to_numbers(pd.Series(self.markers)).values)] = np.nan
             numbers.unreadable &= ~self.cells.astype(str).str.strip().isin(self.markers).to_numpy()
@@ -68,13 +75,14 @@ def stated_speed_unit(table: Table, column: Column) -> Unit | None:
     """Return the unit that the file gives: in the header, in the cells, in a column of units, or above the table."""
     if unit := speed_unit_in(column.about) or speed_unit_in(re.sub(r"(?i)(?<=\d)ms\b", "", column.name)):
         return unit
-    beside = [other for other in table.columns if re.fullmatch(r"(?:wind)?(?:speed)?units?|einheit|uom", other.key)]
+    if unit := next((unit for word, unit in _IMPLIED.items() if word in column.key), None):
+        return parse_speed_unit(unit)
     remarks = [
         line for line in table.preamble if re.search(r"\b(?:wind|speeds?|units?|einheit)\b", words.words(line[:300]))
     ]
     for texts in (
         [cell for cell in column.filled if cell[-1].isalpha()],
-        [cell for other in beside for cell in other.filled],
+        [cell for other in unit_columns(table) for cell in other.filled],
         legend(table, column),
         remarks,
     ):
@@ -84,6 +92,11 @@ def stated_speed_unit(table: Table, column: Column) -> Unit | None:
         if units:
             return units[0]
     return None
+
+
+def unit_columns(table: Table) -> list[Column]:
+    """Return the columns whose cells may name the unit of the speed."""
+    return [other for other in table.columns if re.fullmatch(r"(?:wind)?(?:speed)?units?|einheit|uom", other.key)]
 
 
 def legend(table: Table, column: Column) -> list[str]:
@@ -100,7 +113,7 @@ def speeds(measure: Measure, unit: Unit, notes: Notes) -> Values:
     written = numbers.values
     values = written * unit.factor + 0.0  # no negative zero
     # 99 is a storm in km/h and a breeze in tenths of m/s, but a sentinel in m/s, knots or mph.
-    marked = ((values > 40) & np.isin(written, _SPEED_MARKERS)) | (written <= -9)
+    marked = ((values > 40) & np.isin(written, SPEED_MARKERS)) | (written <= -9)
     impossible = ((values < 0) | (values > TOP_SPEED)) & ~marked
     values[marked | impossible] = np.nan
     valid = int(np.isfinite(values).sum())
@@ -128,14 +141,17 @@ def directions(measure: Measure, about: str) -> Values:
     if len(np.unique(values[signed])) > 3:  # a scale from -180 to 180, and not a few sentinels
         values[signed] += 360
     values[(values < 0) | (values > 360)] = np.nan
+    if re.search(r"(?<![\d.])0 ?[=:] ?(?:calm|windstil)", words.normalise(about)):
+        values[values == 0] = np.nan
     return values
 
 
 def temperatures(measure: Measure, about: str, speed_unit: Unit, notes: Notes) -> Values | None:
     """Return degrees Celsius, or None if no unit is stated and the values may well be in another."""
     values = measure.numbers().values
-    values[np.isin(np.abs(values), _NINES) | np.isin(values, (-99, -99.9, -99.99))] = np.nan
     unit = temperature_unit_in(" ".join([about, *measure.column.filled[:1]]))
+    in_tenths = unit is not None and unit.factor <= 0.1  # where -99 is a winter's night
+    values[np.isin(np.abs(values), _NINES) | (np.isin(values, (-99, -99.9, -99.99)) & (not in_tenths))] = np.nan
     known = values[~np.isnan(values)]
     if unit is None and len(known):
         if 180 < np.median(known) < 340:

@@ -3,8 +3,12 @@
 import re
 from itertools import pairwise
 
+import numpy as np
+import pandas as pd
+
 from wsf.data import words
-from wsf.data.columns.cells import Kind
+from wsf.data.columns.cells import Kind, to_numbers
+from wsf.data.columns.measures import legend
 from wsf.data.columns.power import speaks_of_power
 from wsf.data.columns.table import Column, NotWindData, Table
 from wsf.data.columns.units import is_beaufort, speed_unit_in, temperature_unit_in, without_speed_unit
@@ -17,12 +21,22 @@ _PLAIN_TEMPERATURE = re.compile(
 )
 # A boom's bearing may follow the height, as in "Spd80mS".
 _HEIGHT = re.compile(r"(?<![\d.])(\d+(?:[.,]\d+)?)[ _]?(m[nsew]{0,2}|met(?:er|re)s?|ft|feet)(?![a-z/]| ?s-1| per)")
+_OTHER_QUANTITY = re.compile(
+    r"\b(?:soil|moist|rain|precip|humid|pressure|radiat|irradia|visib|snow|cloud|water|wave|evap|sunshine|deficit|"
+    r"weekday|dew ?point|mm\b|hpa\b|w m 2\b)"
+)
+_OF_A_VANE = re.compile(r"\b(?:wd|dir|[a-z]|m?[nsew]{1,3}|ft|at|ch|true|mag|abs|amb|hub|met|mast|sonic)\b|[\d. ]")
+_NOT_IN_AIR = re.compile(r"\b(?:soil|water|sea|grass|dew ?point|wet[ -]?bulb)(?: surface)? temp", re.IGNORECASE)
 _TURBINE = re.compile(r"\b(?:wtg|wt|wec|wea|turbine|turb|t|site|station|unit) \d")
 
 
 def named_speeds(table: Table) -> list[Column]:
     """Return the columns that most clearly say that they hold a mean wind speed."""
     strengths = {column: strength for column in table.columns if (strength := _speed_strength(column))}
+    strengths = {column: strength for column, strength in strengths.items() if not _is_something_else(table, column)}
+    if not strengths and table.preamble:  # the names may be codes, which a legend explains
+        meant = {column: Column(0, text, column.sample) for column in table.columns for text in _legend(table, column)}
+        strengths = {column: 3 for column, explained in meant.items() if _speed_strength(explained) == 3}
     alive = {column: strength for column, strength in strengths.items() if column.kind is Kind.NUMBER} or strengths
     best = max(alive.values(), default=0)
     return [column for column, strength in alive.items() if strength == best]
@@ -39,6 +53,8 @@ def choose_speed(table: Table, taken: list[Column], notes: Notes) -> Column:
     if len(candidates) == 1:
         return candidates[0]
     labels = listing([column.label for column in candidates])
+    if len({column.name for column in candidates}) < len(candidates):
+        labels += " (columns " + ", ".join(str(column.position + 1) for column in candidates[:8]) + ")"
     heights = _heights(candidates)
     if heights and not _are_turbines(candidates):
         highest = min(heights, key=lambda column: (-heights[column], column.key))
@@ -52,8 +68,6 @@ def choose_speed(table: Table, taken: list[Column], notes: Notes) -> Column:
     if means and len({speed_unit_in(f"{column.name} {column.about}") for column in means}) == len(means):
         notes.say(f"Took {quote(means[0].label)} as the speed. Choose another with --speed-column: {labels}.")
         return means[0]
-    if len({column.name for column in candidates}) < len(candidates):
-        labels += " (columns " + ", ".join(str(column.position + 1) for column in candidates[:8]) + ")"
     raise WsfError(f"Several columns hold wind speeds, and no height tells them apart: {labels}. Give --speed-column.")
 
 
@@ -66,6 +80,8 @@ def choose_direction(table: Table, speed: Column) -> Column | None:
         and is_direction(column.words)
         and _is_plain_mean(column)
         and column.kind in (Kind.NUMBER, Kind.TEXT)
+        and not _is_something_else(table, column)
+        and _holds_directions(table, column, speed)
     ]
     pointed = [column for column in table.columns if column.key == "wind" and column.kind is Kind.TEXT]
     return _exactly(table, "wind_direction") or _nearest(candidates or pointed, speed)
@@ -78,6 +94,7 @@ def choose_temperature(table: Table, speed: Column) -> Column | None:
         for column in table.columns
         if column is not speed and _is_temperature(column) and _is_plain_mean(column) and column.kind is Kind.NUMBER
     ]
+    candidates = [column for column in candidates if not any(map(_NOT_IN_AIR.search, _legend(table, column)))]
     air = [column for column in candidates if words.AIR.search(column.words)]
     air = [column for column in air if not words.NOT_AIR.search(column.words.replace("nacelle amb", "amb"))]
     # Without a word for air, only a name that says nothing else will do: turbines have dozens of temperatures.
@@ -96,6 +113,34 @@ def height_of(column: Column) -> float | None:
     return float(found[1].replace(",", ".")) * (0.3048 if found[2][0] == "f" else 1) if found else None
 
 
+def _legend(table: Table, column: Column) -> list[str]:
+    """Return the entries of a legend for a column, without lines that merely start with its name."""
+    return [text[:300] for text in legend(table, column) if re.match(r"\s*[:=-]|\s{2}|\t", text)]
+
+
+def _is_something_else(table: Table, column: Column) -> bool:
+    """Whether the layout or the legend says that a column is not of the wind, whatever its name suggests."""
+    meanings = [text for text in map(words.words, _legend(table, column)) if not re.search("wind|vind|vent", text)]
+    return column.aside or any(map(_OTHER_QUANTITY.search, meanings))
+
+
+def _holds_directions(table: Table, column: Column, speed: Column) -> bool:
+    """Whether the values bear out the name. One that has "wd" or "dir" among other words needs them to."""
+    if column.kind is Kind.TEXT or column.name == "wind_direction":
+        return True
+    values = to_numbers(pd.Series(column.filled)).values
+    values = values[(np.abs(values) < 888) & (values != -99)]
+    if len(values) and ((values < -180) | (values > 360)).mean() > 0.25:
+        return False
+    text = " ".join([column.words, *map(words.words, _legend(table, column)), column.name, column.about])
+    if re.search(r"wi?nd|\bdeg|°", text) or words.DIRECTION.search(re.sub(r"\b(?:wd|dir)\b", "", text)):
+        return True
+    own = " ".join(word for word in column.words.split() if word not in speed.words.split())
+    if not _OF_A_VANE.sub("", words.MEAN.sub("", own)):
+        return True
+    return not _OTHER_QUANTITY.search(column.words) and bool(values.max(initial=0) > 180)
+
+
 def _spaced(column: Column) -> str:
     return words.normalise(words.split_case(f"{column.name} {column.about}"[:300]))
 
@@ -106,9 +151,8 @@ def _bare(column: Column) -> str:
 
 
 def _is_plain_mean(column: Column) -> bool:
-    statistic = words.OTHER_STATISTIC.search(
-        words.words(words.AVERAGING.sub(" ", f"{column.name} {column.about}"[:300]))
-    )
+    text = re.sub(r"(?<=[mt])/min\b", "", f"{column.name} {column.about}"[:300])  # a unit, and no minimum
+    statistic = words.OTHER_STATISTIC.search(words.words(words.AVERAGING.sub(" ", text)))
     return not statistic and not words.NOT_MEASURED.search(column.words)
 
 

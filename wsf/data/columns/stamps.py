@@ -15,10 +15,12 @@ from wsf.data.times.clocks import NO_TIME, Times
 from wsf.data.times.dates import (
     DAY,
     HOUR,
+    LATEST_YEAR,
     MINUTE,
     MONTHS,
     NO_DAY,
     ORDERS,
+    UNDATED_START,
     Clock,
     Days,
     parse_clock,
@@ -61,9 +63,13 @@ def parse_stamps(parts: dict[str, pd.Series]) -> Stamps:
     count = next((part for part in parts if part in COUNTS), None)
     if "date" in parts:
         stamps = _moments(parts["date"])
+    elif "day number" in parts:
+        days = _whole(parts["day number"], 0, 50_000) - 1 + (UNDATED_START.date() - date(1970, 1, 1)).days
+        times = np.where(np.isnan(days), NO_TIME, np.nan_to_num(days).astype(np.int64) * DAY)
+        stamps = _from_times(times, in_utc=False)
     else:
         stamps = _counted(parts[count], count) if count else _calendar(parts)
-    if ("clock" in parts or "hour" in parts) and (stamps.clock > 0).sum() <= len(stamps.clock) / 10:
+    if parts.keys() & {"clock", "hour", "hhmm"} and (stamps.clock > 0).sum() <= len(stamps.clock) / 10:
         clock, offset = _clocks(as_text(parts["clock"])) if "clock" in parts else (_hours(parts), stamps.offset)
         if "half" in parts:
             afternoon = pc.equal(pc.utf8_lower(as_text(parts["half"])), "pm").to_numpy(zero_copy_only=False)
@@ -204,7 +210,7 @@ def _months(column: pd.Series) -> NDArray[np.float64]:
 
 def _calendar(parts: dict[str, pd.Series]) -> Stamps:
     year = _whole(parts["year"], 0, 2200)
-    year = np.where(year < 100, year + np.where(year >= 69, 1900, 2000), year)
+    year = np.where(year < 100, LATEST_YEAR - (LATEST_YEAR - year) % 100, year)
     by_month = "month" in parts
     month = _months(parts["month"]) if by_month else 1
     day = _whole(parts["day" if by_month else "day of year"], 1, 366)
@@ -218,11 +224,11 @@ def _calendar(parts: dict[str, pd.Series]) -> Stamps:
 
 def _hours(parts: dict[str, pd.Series]) -> NDArray[np.float64]:
     """Read hours from 0 to 24, whole or not; HHMM, HH.MM and HHMMSS as one number; or a fraction of a day."""
-    hours = to_numbers(parts["hour"]).values
+    hours = to_numbers(parts["hhmm" if "hhmm" in parts else "hour"]).values
     hours[hours < 0] = np.nan
     known = hours[~np.isnan(hours)]
     top = np.quantile(known, 0.9) if len(known) else 0
-    if top > 24:
+    if top > 24 or "hhmm" in parts:
         packed = hours if top > 2400 else hours * 100
         minutes, seconds = packed // 100 % 100, packed % 100
         hours = np.where((minutes < 60) & (seconds < 60), packed // 10_000 + minutes / 60 + seconds / 3600, np.nan)

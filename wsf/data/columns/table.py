@@ -28,12 +28,28 @@ class NotWindData(WsfError):
 
 @dataclass(eq=False)
 class Column:
-    """`about` is what the rows under the name say (unit, statistic); `sample` holds some of its cells."""
+    """One column of a raw table.
+
+    Attributes:
+        position: Its place, from 0.
+        name: As the header writes it.
+        sample: Some of its cells, as text.
+        about: What the rows under the name say: its unit, statistic or height.
+        aside: Whether its layout shows that it is not what its name suggests, so that no guess may take it.
+        derived: Whether the reader made it from other columns.
+    """
 
     position: int
     name: str
     sample: list[str]
     about: str = ""
+    aside: bool = False
+    derived: bool = False
+
+    def describe(self, about: str) -> None:
+        """Replace `about`."""
+        self.about = about
+        vars(self).pop("words", None)
 
     @property
     def label(self) -> str:
@@ -71,6 +87,7 @@ class Table:
         preamble: The lines above the header.
         is_text: Whether the cells are text as it was written.
         utc_offsets: The seconds by which the file says that its clock is ahead of UTC, by site; "" for every row.
+        unfinished: The line number and position of a last cell that may have been cut short.
     """
 
     columns: list[Column]
@@ -78,6 +95,7 @@ class Table:
     preamble: list[str] = field(default_factory=list)
     is_text: bool = False
     utc_offsets: dict[str, int] = field(default_factory=dict)
+    unfinished: tuple[int, int] | None = None
 
     def find(self, name: str, option: str) -> Column:
         """Return the column that the user means by `name`: exactly, then loosely, then as a position."""

@@ -21,14 +21,16 @@ COUNTS = {
     "Unix microseconds": (3e14, 4.2e15, 1.0, 0),
     "Unix nanoseconds": (3e17, 4.2e18, 1e-3, 0),
 }
+_ZONE = re.compile(r"(?:[ecmphal]|ak)[sd]t|utc|gmt|ces?t|mez")
 
 
 @dataclass
 class TimeColumns:
     """Columns by the part of the time that they hold.
 
-    The parts are "date" (with or without a time of day), a key of `COUNTS`, "clock", "half" (AM or PM), the keys of
-    `words.TIME_PARTS`, and "counter" for row numbers.
+    The parts are "date" (with or without a time of day), a key of `COUNTS`, "clock", "hhmm" (a clock as one number),
+    "half" (AM or PM), the keys of `words.TIME_PARTS`, "day number" for days that are counted and not dated, and
+    "counter" for row numbers.
     """
 
     parts: dict[str, Column] = field(default_factory=dict)
@@ -78,7 +80,20 @@ def _dated(columns: list[Column], named: bool) -> dict[str, Column]:
     if dates and (not calendar or _rank(dates[0][1])[0]):
         part, column = dates[0]
         return {part: column} if _has_time_of_day(part, column) else {part: column, **clock}
+    if not calendar and clock and (day := _day_number(columns, fields)):
+        calendar = {"day number": day}
     return {**calendar, **clock} if calendar else _unnamed_fields(columns)
+
+
+def _day_number(columns: list[Column], fields: dict[str, Column]) -> Column | None:
+    """Return the column that counts the days of a table without years and months, unless it starts again each month."""
+    day = fields.get("day") or fields.get("day of year")
+    others = "|".join(words.TIME_PARTS[part] for part in ("year", "month"))
+    if day is None or any(re.fullmatch(others, column.key) for column in columns):
+        return None
+    numbers = _numbers(day)
+    moves = {later > earlier for earlier, later in pairwise(numbers) if later != earlier}
+    return day if numbers and (len(moves) < 2 or any(words.SITE.fullmatch(c.key) for c in columns)) else None
 
 
 def _date_part(column: Column, named: bool) -> str | None:
@@ -156,12 +171,14 @@ def _fields(columns: list[Column]) -> dict[str, Column]:
 def _time_of_day(
     columns: list[Column], fields: dict[str, Column], date: Column | None, named: bool
 ) -> dict[str, Column]:
-    anchor = date or fields.get("day") or columns[0]
+    anchor = date or fields.get("day") or fields.get("day of year") or columns[0]
     clocks = [
         column for column in columns if column.kind is Kind.CLOCK and not re.search(r"sun|max|min\b|gust", column.words)
     ]
     if clocks:
         parts = {"clock": min(clocks, key=lambda column: abs(column.position - anchor.position - 0.5))}
+    elif packed := _packed_clock(columns, fields, anchor):
+        parts = {"hhmm": packed}
     elif "hour" in fields:
         parts = {part: fields[part] for part in ("hour", "minute", "second") if part in fields}
     else:
@@ -169,13 +186,29 @@ def _time_of_day(
             column
             for column in columns
             if column is not date and column.kind is Kind.NUMBER and column not in fields.values()
-            if (named and date) or (abs(column.position - anchor.position) == 1 and words.TIME.search(column.words))
+            if (named and date) or (abs(column.position - anchor.position) == 1 and _names_time(column))
         ]
         parts = dict(zip(("hour", "minute", "second") if named else ("hour",), beside, strict=False))
         if not parts and date and not date.name:
             parts = _unnamed_hour(columns, date)
     half = next((column for column in columns if _is_half_day(column)), None)
     return {**parts, "half": half} if parts and half else parts
+
+
+def _packed_clock(columns: list[Column], fields: dict[str, Column], day: Column) -> Column | None:
+    """Return a column of hhmm, called so or after its zone. It has no leading zeros: 5 is five past midnight."""
+    for column in columns:
+        after_day = "hour" not in fields and column.position == day.position + 1 and _ZONE.fullmatch(column.key)
+        if column.kind is Kind.NUMBER and (after_day or column.key in ("hhmm", "hrmn", "hourminute")):
+            numbers = _numbers(column)
+            first_minutes = len(set(day.sample)) == 1 and column.key not in ("utc", "gmt")
+            if not any(number % 1 for number in numbers) and (max(numbers, default=0) > 24 or first_minutes):
+                return column
+    return None
+
+
+def _names_time(column: Column) -> bool:
+    return bool(words.TIME.search(column.words) or _ZONE.fullmatch(column.key))
 
 
 def _unnamed_hour(columns: list[Column], date: Column) -> dict[str, Column]:

@@ -20,22 +20,32 @@ class Unit:
 METRES_PER_SECOND = Unit("m/s")
 
 _PER = r"[ _]?(?:/|per|pro|par|por)[ _]?"
-_SECOND = r"(?:s|sec|secs|seg|second[eo]?|sekunde?|segundo)"
-_HOUR = r"(?:h|hr|hour|u|uur|t|std|stunde|heure|hora)"
+_SECOND = r"(?:s|sec|secs|sek|seg|second[eo]?|sekunde?|segundo)"
+_HOUR = r"(?:h|hr|hour|u|uur|t|std|stunde|heure|hora|ora|godz|sa)"
 _INVERSE = r"(?:\^|\*\*)?-1"
 _SPEEDS = {
-    Unit("km/h", 1 / 3.6): rf"(?:km|kilomet(?:er|re)s?){_PER}{_HOUR}|km[ ._]?h(?:r|{_INVERSE})?|km?ph|км/ч",
+    Unit(
+        "km/h", 1 / 3.6
+    ): rf"(?:km|kilomet(?:er|re)s?){_PER}{_HOUR}|km[ ._]?h(?:r|{_INVERSE})?|km?ph|км/ч|(?:公里|千米)/小?时",
     Unit("mph", 0.44704): rf"mph|mp/h|(?:mi|miles?){_PER}{_HOUR}",
-    Unit("knots", 1852 / 3600): r"knots?|kn|kts?|knts?|knoten|knopen|knop|noeuds?|nudos?|nodi",
+    Unit(
+        "knots", 1852 / 3600
+    ): r"knots?|kn|kts?|knts?|knoten|knopen|knop|noeuds?|nudos?|nodi|nos|solmua?|узл\w+|ノット",
     Unit("ft/s", 0.3048): rf"(?:ft|feet|foot){_PER}{_SECOND}|fps",
     Unit("ft/min", 0.00508): rf"(?:ft|feet){_PER}min(?:ute)?|fpm",
     Unit("cm/s", 0.01): rf"cm{_PER}{_SECOND}|cm ?s{_INVERSE}",
-    METRES_PER_SECOND: rf"(?:m|met(?:er|re|ro)s?){_PER}{_SECOND}|m[ ._]?s(?:{_INVERSE})?|mps|\u043c/\u0441|米/秒",
+    Unit("mm/s", 0.001): rf"mm{_PER}{_SECOND}",
+    Unit("dm/s", 0.1): rf"dm{_PER}{_SECOND}",
+    Unit("m/min", 1 / 60): rf"(?:m|met(?:er|re)s?){_PER}min(?:ute)?",
+    METRES_PER_SECOND: (
+        rf"(?:m|met(?:er|re|ro)s?){_PER}{_SECOND}|m[ ._]?s(?:{_INVERSE})?|mps|米/秒"
+        r"|\u043c/(?:\u0441\u0435\u043a|[\u0441c])"
+    ),
 }
-_SCALE = r"(?:(?P<scale>0[.,]0?1|1/10|tenths?(?: of)?(?: an?)?)[ _*x]*)?"
+_SCALE = r"(?:(?P<scale>0[.,]0?1|1/100?|tenths?(?: of)?(?: an?)?)[ _*x]*)?"
 _START = r"(?:(?<![a-z])|(?=km?ph|km/?h|mph|knots|kts))"  # these cannot be the end of another word
 _CHOICES = "|".join(f"(?P<u{i}>{pattern})" for i, pattern in enumerate(_SPEEDS.values()))
-_SPEED = re.compile(rf"{_START}{_SCALE}(?:{_CHOICES})(?P<tenths> ?[*x/] ?10(?![\d.]| ?m))?(?![a-z])")
+_SPEED = re.compile(rf"{_START}{_SCALE}(?:{_CHOICES})(?P<tenths> ?[*x/] ?100?(?![\d.]| ?m))?(?![a-z])")
 _BEAUFORT = re.compile(r"(?<![a-z])(?:bft|beaufort)(?![a-z])")
 _DEGREES = r"(?:°|deg(?:rees?)?|grad(?:en)?)[ _.]?"
 
@@ -98,5 +108,5 @@ def _unit(found: re.Match[str]) -> Unit:
     unit = next(unit for i, unit in enumerate(_SPEEDS) if found[f"u{i}"])
     if not found["scale"] and not found["tenths"]:
         return unit
-    scale = 0.01 if (found["scale"] or "").endswith("01") else 0.1
+    scale = 0.01 if (found["scale"] or found["tenths"]).endswith(("01", "100")) else 0.1
     return Unit(f"{scale} {unit.name}", scale * unit.factor)

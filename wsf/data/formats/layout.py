@@ -56,15 +56,19 @@ def find_layout(data: bytes, separator: str | None = None) -> Layout:
     if chosen == "," and width == 2 and header is None and first and _are_decimal_commas(spread):
         return find_layout(data, ONE_COLUMN)
 
-    more = [line for _, line in islice(_lines(data, starts[first]), SAMPLE_ROWS)]
-    later = _spread_lines(data, starts[first]) if len(more) == SAMPLE_ROWS else []
-    rows = [row for line in more + later[:: 1 + len(later) // SAMPLE_ROWS] if shape.fits(row := split(line, chosen))]
-    sample = [row for row in rows if len(row) == width or chosen != SPACES]
     if header is None:
         _refuse_unfitting_header(lines[:first], chosen, width)
         names, about = [""] * width, [""] * width
     else:
         names, about = _names(lines[:first], header, chosen, shape)
+        below = [split(line, chosen) for line, fit in zip(lines[first:], fits[first:], strict=True) if fit]
+        if not shape.dated and _are_heights(names, about, below):
+            about = [f"{text} {height} m" if height else text for text, height in zip(about, below[0], strict=True)]
+            first = fits.index(True, first + 1)
+    more = [line for _, line in islice(_lines(data, starts[first]), SAMPLE_ROWS)]
+    later = _spread_lines(data, starts[first]) if len(more) == SAMPLE_ROWS else []
+    rows = [row for line in more + later[:: 1 + len(later) // SAMPLE_ROWS] if shape.fits(row := split(line, chosen))]
+    sample = [row for row in rows if len(row) == width or chosen != SPACES]
     return Layout(
         chosen, width, starts[first], first + 1, names, about, lines[: first if header is None else header], sample
     )
@@ -250,13 +254,30 @@ def _names(lines: list[str], header: int, separator: str, shape: _Shape) -> tupl
     return names, [" ".join(row[i] for row in below if i < len(row)).strip() for i in range(len(names))]
 
 
+def _are_heights(names: list[str], units: list[str], rows: list[list[str]]) -> bool:
+    """Whether the first row of a table without times holds each column's height, as in the files of SAM."""
+    if len(rows) < 2 or len(rows[0]) != len(names):
+        return False
+    pairs = [(name.lower(), cell) for name, cell in zip(names, rows[0], strict=True) if name or cell]
+    if len(set(pairs)) < len(pairs) or not all(re.fullmatch(r"[0-9]{1,3}(?:[.,][05]0*)?", cell) for _, cell in pairs):
+        return False
+    kinds, heights = ({pair[i] for pair in pairs} for i in (0, 1))
+    if kinds <= {"temperature", "pressure", "speed", "direction"} and any(map(is_unit, units)):
+        return len(heights) < len(pairs) and len(kinds) > 1
+    # Elsewhere, they are round numbers that tell columns of one name apart, above values that are not round.
+    fractions = [any(re.search(r"[.,][0-9]*[1-9]", cell) for cell in row) for row in rows[1:]]
+    return (
+        len(kinds) < len(pairs) and all(map(str.isdigit, heights)) and max(map(int, heights)) >= 30 and all(fractions)
+    )
+
+
 def _under(line: str, separator: str, shape: _Shape, width: int) -> list[str] | None:
     cells = _header_cells(line, separator, shape)
     if cells is None and separator != SPACES and any(map(is_unit, short := split(line, separator))):
         return short
-    if cells is None and any(map(is_unit, parts := split(_COMMENT.sub(r"\1", line), separator))):
+    if cells is None and any(map(is_unit, units := split(_COMMENT.sub(r"\1", line), separator))):
         # Units under some columns only: count from the right, as the time columns on the left have none.
-        return [""] * (width - len(parts)) + parts if len(parts) == shape.kinds.count(Kind.NUMBER) else None
+        return [""] * (width - len(units)) + units if len(units) == shape.kinds.count(Kind.NUMBER) else None
     return cells
 
 

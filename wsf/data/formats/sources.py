@@ -22,11 +22,11 @@ import pyarrow as pa
 
 from wsf.data import limits
 from wsf.data.columns.table import NotWindData, Table, frame_table
-from wsf.data.formats import netcdf, open_meteo
+from wsf.data.formats import epw, netcdf, open_meteo
 from wsf.data.formats.decoding import to_utf8, transcode
 from wsf.data.formats.layout import ONE_COLUMN
 from wsf.data.formats.text import text_table
-from wsf.data.formats.workbook import sheet_texts
+from wsf.data.formats.workbook import OLD_MAGIC, old_sheet_texts, sheet_texts
 from wsf.data.notes import Notes, quote
 from wsf.data.options import ReadOptions
 from wsf.errors import WsfError, suggestion
@@ -42,7 +42,6 @@ SAMPLES = {"sample:mast": Path(__file__).parents[1] / "sample" / "mast.csv.gz"}
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, OverflowError)
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"CDF\x05": "NetCDF in the 64-bit data format",
     b"GRIB": "GRIB",
     b"%PDF": "a PDF",
@@ -145,6 +144,11 @@ def _unpack(raw: bytes, label: str, options: ReadOptions, notes: Notes, member: 
             with _unpacking(label):
                 raw = _drain(opener(io.BytesIO(raw)), len(raw))
             break
+    if raw.startswith(OLD_MAGIC):
+        with about(label):
+            texts = old_sheet_texts(raw, options.sheet)
+        yield from _sheets(texts, label, notes, member)
+        return
     if not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield SourceTable(label, partial(_table, raw, options, notes), member)
         return
@@ -157,15 +161,19 @@ def _unpack(raw: bytes, label: str, options: ReadOptions, notes: Notes, member: 
         if sheets is None and (member or "mimetype" in archive.namelist()):
             raise WsfError("It is a zip within a zip, or an OpenDocument file. Unpack it, or export it as CSV.")
     if sheets is not None:
-        for title, text in sheets.items():
-            table = partial(text_table, text, notes, "\t" if b"\t" in text else ONE_COLUMN)
-            yield SourceTable(f"{label}, sheet {quote(title)}", table, member or len(sheets) > 1)
+        yield from _sheets(sheets, label, notes, member)
         return
     for entry in sorted(entries, key=lambda entry: entry.filename):
         name = f"{label}, {quote(entry.filename)}"
         with _unpacking(name):
             content = _drain(archive.open(entry), len(raw))
         yield from _unpack(content, name, options, notes, member=True)
+
+
+def _sheets(texts: dict[str, bytes], label: str, notes: Notes, member: bool) -> Iterator[SourceTable]:
+    for title, text in texts.items():
+        table = partial(_text, text, None, notes, "\t" if b"\t" in text else ONE_COLUMN)
+        yield SourceTable(f"{label}, sheet {quote(title)}", table, member or len(texts) > 1)
 
 
 def _is_content(entry: zipfile.ZipInfo) -> bool:
@@ -185,8 +193,13 @@ def _table(raw: bytes, options: ReadOptions, notes: Notes) -> Table:
         return _json(transcode(raw, options.encoding, notes), options, notes)
     if re.match(rb"\s*<[!?a-zA-Z]", raw):
         raise NotWindData("It is a web page or XML, not a table. Export it as CSV.")
-    text = to_utf8(raw, options.encoding, notes)
-    return open_meteo.csv_table(text, options.sheet, notes) if open_meteo.is_csv(text) else text_table(text, notes)
+    return _text(to_utf8(raw, options.encoding, notes), options.sheet, notes)
+
+
+def _text(text: bytes, sheet: str | None, notes: Notes, separator: str | None = None) -> Table:
+    if open_meteo.is_csv(text):
+        return open_meteo.csv_table(text, sheet, notes)
+    return epw.epw_table(text, notes) if epw.is_epw(text) else text_table(text, notes, separator)
 
 
 def _json(text: bytes, options: ReadOptions, notes: Notes) -> Table:

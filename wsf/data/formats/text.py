@@ -14,6 +14,7 @@ from wsf.data import limits
 from wsf.data.columns.cells import VALUES, kind_of
 from wsf.data.columns.table import Column, NotWindData, Table
 from wsf.data.formats.layout import SPACES, Layout, find_layout, split
+from wsf.data.formats.unfinished import unfinished_cell
 from wsf.data.notes import Notes, plural, quote
 from wsf.errors import WsfError
 
@@ -35,7 +36,8 @@ def text_table(data: bytes, notes: Notes, separator: str | None = None) -> Table
         Column(i, name, [row[i] if i < len(row) else "" for row in layout.sample], about)
         for i, (name, about) in enumerate(zip(layout.names, layout.about, strict=True))
     ]
-    return Table(columns, partial(_load, data, layout, notes), layout.preamble, is_text=True)
+    load = partial(_load, data, layout, notes)
+    return Table(columns, load, layout.preamble, is_text=True, unfinished=unfinished_cell(data, layout))
 
 
 def _load(data: bytes, layout: Layout, notes: Notes, positions: Sequence[int]) -> pd.DataFrame:

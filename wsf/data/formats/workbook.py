@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook, as text, so that titles, unit rows and footers are found as in any other file."""
+"""The sheets of an xlsx or xls workbook as text, so that titles, unit rows and footers are found as in any file."""
 
 import io
 import warnings
@@ -9,6 +9,7 @@ from wsf.data import limits
 from wsf.data.notes import listing, quote
 from wsf.errors import WsfError, suggestion
 
+OLD_MAGIC = b"\xd0\xcf\x11\xe0"
 _MOST_ROWS = 2**20  # the format's own limit
 
 
@@ -20,11 +21,7 @@ def sheet_texts(raw: bytes, sheet: str | None) -> dict[str, bytes]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            titles = [page.title for page in book.worksheets]
-            if sheet is not None and sheet not in titles:
-                raise WsfError(
-                    f"There is no sheet {quote(sheet)}.{suggestion(sheet, titles)} The sheets are {listing(titles)}."
-                )
+            _check_sheet(sheet, [page.title for page in book.worksheets])
             texts = {}
             for page in book.worksheets:
                 if page.title == sheet or (sheet is None and page.sheet_state == "visible"):
@@ -35,6 +32,37 @@ def sheet_texts(raw: bytes, sheet: str | None) -> dict[str, bytes]:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise WsfError(f"The workbook is damaged ({quote(error)}). Save it again, or export it as CSV.") from error
+
+
+def old_sheet_texts(raw: bytes, sheet: str | None) -> dict[str, bytes]:
+    """Do as `sheet_texts` does for an .xls workbook."""
+    import xlrd
+
+    def value(cell: "xlrd.sheet.Cell") -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE and cell.value >= 0:
+            return timedelta(cell.value) if cell.value <= 1 else xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value % 1 == 0:
+            return int(cell.value)
+        return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    try:
+        book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO(), ragged_rows=True)
+        _check_sheet(sheet, book.sheet_names())
+        pages = [page for page in book.sheets() if page.name == sheet or (sheet is None and not page.visibility)]
+        return {page.name: _text(tuple(map(value, row)) for row in page.get_rows()) for page in pages}
+    except WsfError:
+        raise
+    except Exception as error:  # xlrd passes on whatever a damaged record makes it raise
+        raise WsfError(
+            f"It is a damaged .xls workbook, or a workbook with a password ({quote(error)}). Export it as CSV."
+        ) from error
+
+
+def _check_sheet(sheet: str | None, titles: list[str]) -> None:
+    if sheet is not None and sheet not in titles:
+        raise WsfError(
+            f"There is no sheet {quote(sheet)}.{suggestion(sheet, titles)} The sheets are {listing(titles)}."
+        )
 
 
 def _text(rows: Iterable[tuple[object, ...]]) -> bytes:

@@ -1,7 +1,7 @@
 """One cell's date and time of day, in whatever spelling."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,6 +12,9 @@ NO_DAY = -(10**6)
 MINUTE = 60_000_000  # clock times and offsets are in microseconds
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+
+UNDATED_START = datetime(2000, 1, 1)  # where a record without dates is taken to start
+LATEST_YEAR = date.today().year + 1  # that two digits can mean: nothing has been measured in 2042, so 42 is 1942
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTH_NAMES = (
@@ -145,7 +148,7 @@ def _with_letter(text: str) -> Clock | None:
 def _day(year: str, month: str, day: str) -> int:
     if not (year.isdigit() and day.isdigit() and len(year) > 1):
         return NO_DAY
-    full = int(year) if len(year) == 4 else int(year) + (1900 if int(year) >= 69 else 2000)
+    full = int(year) if len(year) == 4 else LATEST_YEAR - (LATEST_YEAR - int(year)) % 100
     try:
         ordinal = date(full, MONTHS.get(month) or int(month), int(day)).toordinal()
     except ValueError:

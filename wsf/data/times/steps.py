@@ -20,10 +20,14 @@ _ROUND_STEPS = (
 
 @dataclass(frozen=True)
 class Phase:
-    """Grid times are `offset` past the multiples of the step. Stamps up to `slack` before one count as on it."""
+    """Grid times are `offset` past the multiples of the step. Stamps up to `slack` before one count as on it.
+
+    `summer_time` if the slack is the hour by which a local clock runs ahead for some of the year.
+    """
 
     offset: int = 0
     slack: int = 0
+    summer_time: bool = False
 
 
 def infer_step(intervals: Times) -> int:
@@ -45,6 +49,8 @@ def infer_step(intervals: Times) -> int:
 
 def infer_phase(times: Times, step: int) -> Phase:
     """Return where most of the opening stamps fall in the step: at :51 for an airport's hourly reports."""
+    if step > HOUR and step % HOUR == 0 and (winter := _standard_time(times, step)) is not None:
+        return Phase(winter, HOUR, summer_time=True)
     opening = times[:OPENING]
     offset, share = _mode(opening % step)
     if share >= 0.95:
@@ -57,6 +63,19 @@ def infer_phase(times: Times, step: int) -> Phase:
         late = ((opening > centres) & (centres % step == centre)).any()
         return Phase((centre + tick) % step, tick + tick // 2) if late else Phase(centre, tick // 2)
     return Phase(offset if share >= 0.25 else 0)
+
+
+def _standard_time(times: Times, step: int) -> int | None:
+    """Return the later of two places in the step, an hour apart, between which the stamps move with the seasons."""
+    places = times % step
+    usual = _mode(places)[0]
+    for winter in (usual, (usual + HOUR) % step):
+        seasons = times[(places == winter) | (places == (winter - HOUR) % step)]
+        changes = seasons[1:][np.diff(seasons % step) != 0]
+        # A stray stamp is two changes in a row, which no clock makes.
+        if len(seasons) >= 0.9 * len(times) and len(changes) and (np.diff(changes) > 20 * DAY).all():
+            return winter
+    return None
 
 
 def _commonest(intervals: Times) -> tuple[int, float]:
