@@ -131,6 +131,13 @@ def test_isd_keeps_the_type_of_report_that_covers_most_hours(reading, minute):
     assert not warnings(got)
 
 
+def test_two_rhythms_without_a_type_still_have_the_step_of_each(reading):
+    rows = pd.concat([isd(TIMES, "", SPEED), isd(TIMES + pd.Timedelta("50min"), "", SPEED + 1)])
+    frame = reading(rows.drop(columns="REPORT_TYPE").to_csv(index=False)).frame
+    assert list(frame["time"]) == list(TIMES)
+    np.testing.assert_allclose(frame["wind_speed"], SPEED)
+
+
 def test_isd_keeps_the_years_of_an_older_type_of_report(reading):
     rows = pd.concat([isd(TIMES[:200], "SAO", SPEED[:200]), isd(TIMES[200:], "FM-15", SPEED[200:])])
     frame = reading(rows.to_csv(index=False)).frame

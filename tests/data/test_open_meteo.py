@@ -56,8 +56,17 @@ def test_locations_are_sites_with_their_own_offsets(reading, content):
     assert firsts.to_dict() == {"0": pd.Timestamp("2025-10-19 22:00Z"), "1": pd.Timestamp("2025-10-20 05:00Z")}
 
 
-def test_csv_gives_its_hourly_table_as_written(reading):
-    frame = reading(csv([7200])).frame
+@pytest.mark.parametrize(
+    "resave",
+    [
+        str,
+        lambda text: "Berlin\n\n" + text.replace(",", ";").replace("_", " "),
+        lambda text: "\n".join('"' + line.replace(",", '","') + '"' for line in text.splitlines()),
+    ],
+    ids=["as sent", "with a title", "quoted"],
+)
+def test_csv_gives_its_hourly_table_as_written(reading, resave):
+    frame = reading(resave(csv([7200]))).frame
     assert list(frame["time"]) == list(TIMES)
     np.testing.assert_allclose(frame["wind_speed"], SPEED / 3.6)
 

@@ -22,6 +22,7 @@ def table(columns, **more):
         ("Active Power (MW)", 1e-3),
         ("Wirkleistung MW [kW]", 1),
         ("ActivePowerkW", 1),
+        ("Power (k W)", 1),
         ("Output [W]", 1e3),
         ("Wind generation (GW)", 1e-6),
         ("Power 10min Avg (kW)", 1),
@@ -83,6 +84,11 @@ def test_idle_consumption_is_zero_and_sentinels_are_gaps(reading):
     got = reading(table({"Power (kW)": written}), target="power")
     np.testing.assert_array_equal(got.frame["power"][:7], [0, np.nan, np.nan, np.nan, np.nan, 999, np.nan])
     assert (got.faults["sentinels"], got.faults["impossible"]) == (4, 1)
+
+
+def test_idle_consumption_may_be_written_as_in_accounts(reading):
+    frame = reading(table({"Power (kW)": ["(3.5)", "3.5-", *POWER[2:]]}), target="power").frame
+    np.testing.assert_allclose(frame["power"], [0, 0, *POWER[2:]])
 
 
 def test_999_is_judged_by_each_sites_other_values():

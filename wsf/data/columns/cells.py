@@ -92,7 +92,7 @@ def to_numbers(column: pd.Series) -> Numbers:
         values = pc.cast(pc.if_else(plain, cells, None), pa.float64()).to_numpy(zero_copy_only=False, writable=True)
         rest = ~plain.to_numpy(zero_copy_only=False)
         codes, texts = distinct(cells.filter(rest))
-        spelt = [np.nan if _MISSING.fullmatch(text.lower()) else _spelt_number(text) for text in texts]
+        spelt = [np.nan if _MISSING.fullmatch(text.lower()) else _spelt_number(_signed(text)) for text in texts]
         values[rest] = np.array(spelt, dtype=float)[codes]
         unreadable[rest] = np.array([number is None for number in spelt], dtype=bool)[codes]
     values[np.isinf(values)] = np.nan
@@ -110,6 +110,11 @@ def _with_decimal_points(cells: pa.Array) -> pa.Array:
     if count(r"\.\d{3},"):
         cells = pc.replace_substring(cells, ".", "")
     return pc.replace_substring(cells, ",", ".")
+
+
+def _signed(cell: str) -> str:
+    """Put the sign in front of a negative number that is written "(3.5)" or "3.5-", as accounts and SAP do."""
+    return re.sub(r"^(?:\(([0-9.,]+)\)|([0-9.,]+)-)$", r"-\1\2", cell)
 
 
 def _spelt_number(cell: str) -> float | None:

@@ -75,8 +75,8 @@ def stated_speed_unit(table: Table, column: Column) -> Unit | None:
     """Return the unit that the file gives: in the header, in the cells, in a column of units, or above the table."""
     if unit := speed_unit_in(column.about) or speed_unit_in(re.sub(r"(?i)(?<=\d)ms\b", "", column.name)):
         return unit
-    if unit := next((unit for word, unit in _IMPLIED.items() if word in column.key), None):
-        return parse_speed_unit(unit)
+    if implied := next((name for word, name in _IMPLIED.items() if word in column.key), None):
+        return parse_speed_unit(implied)
     remarks = [
         line for line in table.preamble if re.search(r"\b(?:wind|speeds?|units?|einheit)\b", words.words(line[:300]))
     ]

@@ -39,6 +39,7 @@ class PowerUnit:
 def power_unit_in(text: str) -> PowerUnit | None:
     """Return the unit of power or energy that `text` mentions: one in brackets first, and else the last."""
     text = re.sub(r"(?<=[a-z]{2})(?=[kKMG][Ww])", " ", text[:300])  # "PowerkW"
+    text = re.sub(r"(?i)(\bk|[(\[][mg])[ _](?=wh?(?![a-z]))", r"\1", text)  # "k W", once split at its capital
     for piece in (*re.findall(r"[(\[]([^)\]]*)", text), text):
         if found := [*_UNIT.finditer(words.normalise(piece))][-1:]:
             prefix, is_energy = found[0]["prefix"][:1], bool(found[0]["hours"]) and not found[0]["rate"]

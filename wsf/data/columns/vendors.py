@@ -104,7 +104,15 @@ VENDORS = (
     Vendor("TMY3", ("wspdms wspdsource",), {"wspdms": "m/s"}, {"wdirdegrees": "deg"}, north_is_360=True),
     Vendor("EnergyPlus", ("field6 field20",), {"windspeedms": "m/s"}, {"winddirectiondeg": "deg"}, north_is_360=True),
     # Its Wdir is the angle between the wind and the nacelle.
-    Vendor("SDWPF", ("turbid patv",), {"wspd": "m/s"}, {}, {"etmp": "°C"}, powers={"patv": "kW"}, aside=("wdir",)),
+    Vendor(
+        "SDWPF",
+        ("turbid patv", "turbid tmstamp"),
+        {"wspd": "m/s"},
+        {},
+        {"etmp": "°C"},
+        powers={"patv": "kW"},
+        aside=("wdir",),
+    ),
     Vendor(
         "ENGIE", ("windturbinename wsavg",), {"wsavg": "m/s"}, {"waavg": "deg"}, {"otavg": "°C"}, powers={"pavg": "kW"}
     ),

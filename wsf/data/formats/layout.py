@@ -17,6 +17,7 @@ from wsf.errors import WsfError
 SPACES = " "
 ONE_COLUMN = "\x1f"
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, ONE_COLUMN)  # of two that read a file equally well, the first wins
+_OF_SAM = {"temperature", "pressure", "speed", "direction"}
 _COMMENT = re.compile(r'^\s*("?)(?:#+|%+|//|!)\s*')
 
 
@@ -63,7 +64,10 @@ def find_layout(data: bytes, separator: str | None = None) -> Layout:
         names, about = _names(lines[:first], header, chosen, shape)
         below = [split(line, chosen) for line, fit in zip(lines[first:], fits[first:], strict=True) if fit]
         if not shape.dated and _are_heights(names, about, below):
-            about = [f"{text} {height} m" if height else text for text, height in zip(about, below[0], strict=True)]
+            about = [
+                f"{text} {height} m" if height[:1].isdigit() else text
+                for text, height in zip(about, below[0], strict=True)
+            ]
             first = fits.index(True, first + 1)
     more = [line for _, line in islice(_lines(data, starts[first]), SAMPLE_ROWS)]
     later = _spread_lines(data, starts[first]) if len(more) == SAMPLE_ROWS else []
@@ -259,10 +263,12 @@ def _are_heights(names: list[str], units: list[str], rows: list[list[str]]) -> b
     if len(rows) < 2 or len(rows[0]) != len(names):
         return False
     pairs = [(name.lower(), cell) for name, cell in zip(names, rows[0], strict=True) if name or cell]
+    own = [pair for pair in pairs if pair[0] in _OF_SAM]
+    pairs = own if len(own) >= 4 else pairs
     if len(set(pairs)) < len(pairs) or not all(re.fullmatch(r"[0-9]{1,3}(?:[.,][05]0*)?", cell) for _, cell in pairs):
         return False
     kinds, heights = ({pair[i] for pair in pairs} for i in (0, 1))
-    if kinds <= {"temperature", "pressure", "speed", "direction"} and any(map(is_unit, units)):
+    if kinds <= _OF_SAM and any(map(is_unit, units)):
         return len(heights) < len(pairs) and len(kinds) > 1
     # Elsewhere, they are round numbers that tell columns of one name apart, above values that are not round.
     fractions = [any(re.search(r"[.,][0-9]*[1-9]", cell) for cell in row) for row in rows[1:]]

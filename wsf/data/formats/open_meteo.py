@@ -5,6 +5,7 @@ All times of a reply are `utc_offset_seconds` ahead of UTC, even across a change
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -13,12 +14,15 @@ from wsf.data.columns.table import NotWindData, Table, frame_table
 from wsf.data.formats.layout import split
 from wsf.data.formats.text import text_table
 from wsf.data.notes import Notes, listing, quote
+from wsf.data.words import key
 from wsf.errors import WsfError, suggestion
 
 _SECTIONS = ("minutely_15", "hourly", "daily", "current")  # the best first
-_MEAN_WIND = re.compile(r"wind_?(?:speed|[uv]_component)(?!.*_(?:max|min))")
-_LOCATIONS = re.compile(rb"\s*\W?(?:location_id\W+)?latitude\W+longitude\W+elevation\W+utc_offset_seconds", re.I)
-_HEADER = re.compile(rb'\n"?(?:location_id"?[,;\t] ?"?)?(?:current_\w*)?time"?[,;\t][^\n]*', re.I)
+_MEAN_WIND = re.compile(r"wind(?:speed|[uv]component)(?!.*(?:max|min))")
+_LOCATIONS = re.compile(rb"^.*\butc.offset.seconds\b.*\n", re.IGNORECASE | re.MULTILINE)
+_LINE_OF_WORDS = re.compile(rb'\n([ "]*[^\s\d",;-].*)')
+_TIME = re.compile(r"(?:current\w*)?time")
+_TOP_BYTES = 2000
 
 
 def is_reply(parsed: object) -> bool:
@@ -53,40 +57,62 @@ def json_table(parsed: Any, sheet: str | None, notes: Notes) -> Table:
 
 def is_csv(text: bytes) -> bool:
     """Whether UTF-8 text starts with Open-Meteo's list of locations, and has a table under it."""
-    return bool(_LOCATIONS.match(text) and _HEADER.search(text))
+    top = _LOCATIONS.search(text, 0, _TOP_BYTES)
+    return bool(top and _headers(text, top))
 
 
 def csv_table(text: bytes, sheet: str | None, notes: Notes) -> Table:
     """Return one of the tables of a CSV reply."""
-    headers = list(_HEADER.finditer(text))
-    ends = [header.start() + 1 for header in headers[1:]] + [len(text)]
-    separator = next((mark for mark in "\t;" if mark.encode() in headers[0][0]), ",")
-    places = [split(line, separator) for line in text[: headers[0].start()].decode().strip().split("\n")]
-    blocks: dict[str, list[tuple[re.Match[bytes], int]]] = {}
-    for header, end in zip(headers, ends, strict=True):
-        blocks.setdefault(_section(text[header.end() : end][:2000].decode(errors="ignore")), []).append((header, end))
-    names = {name: split(blocks[name][0][0][0].decode(), separator) for name in _SECTIONS if name in blocks}
-    chosen = blocks[_choose(names, sheet, notes)]
+    top = _LOCATIONS.search(text, 0, _TOP_BYTES)
+    assert top is not None
+    headers, separator = _headers(text, top), _separator(top)
+    blocks: dict[str, list[bytes]] = {}
+    starts: dict[str, int] = {}
+    for start, end in pairwise([*headers, len(text)]):
+        lines = text[start:end].split(b"\n", 7)[:7]
+        section = _section([split(line.decode(), separator) for line in lines if line.strip(b' ,;\t"')])
+        blocks.setdefault(section, []).append(text[start:end])
+        starts.setdefault(section, start)
+    names = {
+        name: split(blocks[name][0].partition(b"\n")[0].decode(), separator) for name in _SECTIONS if name in blocks
+    }
+    chosen = _choose(names, sheet, notes)
     # Blank lines stand in for what is above, so that messages count lines as an editor does.
-    start = chosen[0][0].start() + 1
-    above = b"\n" * text.count(b"\n", 0, start)
-    table = text_table(above + b"".join(text[header.start() + 1 : end] for header, end in chosen), notes)
-    for place in (dict(zip(map(str.lower, places[0]), row, strict=False)) for row in places[1:]):
-        if re.fullmatch(r"-?[0-9]{1,5}", place.get("utc_offset_seconds", "")):
-            table.utc_offsets[place.get("location_id", "")] = int(place["utc_offset_seconds"])
+    table = text_table(b"\n" * text.count(b"\n", 0, starts[chosen]) + b"".join(blocks[chosen]), notes)
+    facts, *places = (split(line, separator) for line in text[top.start() : headers[0]].decode().split("\n"))
+    for place in (dict(zip(map(key, facts), row, strict=False)) for row in places):
+        if seconds := re.fullmatch(r"(-?[0-9]{1,5})(?:[.,]0)?", place.get("utcoffsetseconds", "")):
+            table.utc_offsets[place.get("locationid", "")] = int(seconds[1])
     return table
 
 
-def _section(rows: str) -> str:
-    """Tell which table some rows are from, as the CSV does not name them."""
-    cells = [re.split(r"[,;\t]", line.replace('"', "")) for line in rows.split("\n")[:6] if line.strip(' ,;\t"')]
-    located = bool(cells) and cells[0][0].isdigit() and len(cells[0][0]) < 6
-    times = [row[located] for row in cells if len(row) > located and (not located or row[0] == cells[0][0])]
+def _separator(top: re.Match[bytes]) -> str:
+    return next((mark for mark in "\t;" if mark.encode() in top[0]), ",")
+
+
+def _headers(text: bytes, top: re.Match[bytes]) -> list[int]:
+    """Return where each table starts. A table that has the offset as a column of its own is no reply."""
+    if any(_TIME.fullmatch(key(cell)) for cell in split(top[0].decode().strip(), _separator(top))):
+        return []
+    return [
+        line.start(1)
+        for line in _LINE_OF_WORDS.finditer(text, top.end() - 1)
+        if b"time" in line[1].lower()
+        if any(_TIME.fullmatch(key(cell)) for cell in split(line[1].decode(), _separator(top)))
+    ]
+
+
+def _section(lines: list[list[str]]) -> str:
+    """Tell which table a header and its first rows are from, as the CSV does not name them."""
+    rows = [dict(zip(map(key, lines[0]), row, strict=False)) for row in lines[1:]]
+    times = [row["time"] for row in rows if "time" in row and row.get("locationid") == rows[0].get("locationid")][:2]
     if len(times) < 2:
         return "current"
-    if times[0].isdigit() and times[1].isdigit():
-        return {900: "minutely_15", 86_400: "daily"}.get(int(times[1]) - int(times[0]), "hourly")
-    clocks = [re.search(r"(\d\d?):(\d\d)", time) for time in times[:2]]
+    if all(re.fullmatch(r"[0-9]+[.,]?[0-9]*", time) for time in times):  # Unix seconds, or a spreadsheet's days
+        first, second = (float(time.replace(",", ".")) for time in times)
+        minutes = abs(second - first) * (1440 if first < 1e5 else 1 / 60)
+        return "minutely_15" if minutes < 30 else "hourly" if minutes < 1000 else "daily"
+    clocks = [re.search(r"(\d\d?):(\d\d)", time) for time in times]
     if not clocks[0] or not clocks[1] or clocks[0][0] == clocks[1][0]:
         return "daily"
     return "hourly" if clocks[0][2] == clocks[1][2] else "minutely_15"
@@ -103,7 +129,7 @@ def _choose(sections: Mapping[str, list[str]], sheet: str | None, notes: Notes) 
                 f"The tables are {listing(list(sections))}."
             )
         return sheet
-    windy = [name for name, columns in sections.items() if any(_MEAN_WIND.match(each.lower()) for each in columns)]
+    windy = [name for name, columns in sections.items() if any(_MEAN_WIND.match(key(each)) for each in columns)]
     chosen = (windy or list(sections))[0]
     if len(windy) > 1:
         notes.say(f"Took the table {chosen!r}. Choose another with --sheet: {listing(windy)}.")

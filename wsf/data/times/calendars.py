@@ -18,7 +18,7 @@ def as_one_year(times: Times) -> tuple[Times, int] | None:
     days = np.sort(pd.unique(times // DAY))
     if not 1 < len(days) <= 366 + 12 or np.diff(days).max() < 27:
         return None
-    step = int(np.median(np.diff(np.unique(times))))
+    step = np.quantile(np.diff(np.unique(times)), 0.5, method="lower")
     # Where a stamp ends its period, midnight on the first belongs to the month before.
     for ending in (0, 1):
         months = (times - ending).view("datetime64[us]").astype("datetime64[M]")

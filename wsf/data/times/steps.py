@@ -33,6 +33,16 @@ class Phase:
 def infer_step(intervals: Times) -> int:
     """Return the step, in microseconds, from the positive `intervals` between stamps: gaps and strays are outvoted."""
     step, share = _commonest(intervals)
+    if share < 0.7 and len(intervals) >= 8:
+        # Two rhythms in one table, such as reports at :00 and at :50. A short and a double step are only a lost row.
+        period, period_share = _mode(intervals[1:] + intervals[:-1])
+        if (
+            period_share > 0.8
+            and period in _ROUND_STEPS
+            and period > step
+            and period not in (2 * step, 3 * step, 1.5 * step)
+        ):
+            return period
     unit = int(np.gcd.reduce(intervals))
     if share < 0.5 and unit % MINUTE == 0 and (unit >= 5 * MINUTE or (intervals == unit).mean() >= share / 2):
         return unit  # most rows are missing, but those that are left lie on one grid
