@@ -120,7 +120,7 @@ def _assess_site(site: str | None, rows: pd.DataFrame) -> SiteQuality:
         maximum=float(measured.max()) if len(measured) else np.nan,
         calms=int((measured == 0 if is_power else measured < CALM).sum()),
         gaps=of_target(np.isnan(target)),
-        spikes=stretches(leaps, leaps + 1),
+        spikes=stretches(leaps, leaps + 1, speed[leaps]),
         stuck=stretches(stuck_stops - held[stuck_stops - 1], stuck_stops, speed[stuck_stops - 1]),
         stops=stopped,
         curtailments=curtailed,

@@ -74,7 +74,8 @@ class BacktestFolder:
             "another version of wsf": VERSION,
         }
         wanted = {label: flatten(entry.to_dict()) for entry in plan.entries for label in entry.labels}
-        before["models"] = {label: flatten(as_stored(own)) for label, own in before["models"].items()}
+        # A setting that is newer than the folder changes nothing in it, unless `as_stored` gives it a value.
+        before["models"] = {k: wanted.get(k, {}) | flatten(as_stored(own)) for k, own in before["models"].items()}
         finished = {label: own for label, own in before["models"].items() if not overwrite and self._has_results(label)}
         same_study = all(before.get(what) == value for what, value in identity.items())
         if finished and not same_study:

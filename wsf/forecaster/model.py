@@ -148,7 +148,7 @@ class Model:
         A `live` series ends at its origin, and its weather is checked against that of training.
         """
         names = self.neighbours.get(series.site, [])
-        others = [other for other in sites if other.site in names]
+        others = sorted((other for other in sites if other.site in names), key=lambda other: names.index(other.site))
         seen = self._scaled(series)
         if names:
             near = names[:MEASURED_NEIGHBOURS]

@@ -62,7 +62,7 @@ class _Misses:
         """Return `(regime, lead)` from the window of misses up to the row `anchor`."""
         rows = slice(max(anchor + 1 - calibration.settings.window, 0), max(anchor + 1, 0))
         values, own = self.values[rows], self.regimes[rows]
-        return np.stack([calibration.stretch(np.where(own == regime, values, np.nan)) for regime in range(regimes)])
+        return np.stack([calibration.stretch(np.where(own == k, values, np.nan), k) for k in range(regimes)])
 
 
 class Fitted(NamedTuple):

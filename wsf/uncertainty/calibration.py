@@ -2,12 +2,14 @@
 
 A forecast's *miss* is how far the observation fell from its median, in units of the distance from the median to that
 side's end of the 90% interval. If the intervals hold, 90% of misses are at most 1. Calibration stretches each
-distribution about its median by the 90% quantile of recent misses.
+distribution about its median by the 90% quantile of recent misses. Forecasts that rest on different inputs, such as
+those with and without weather, are *regimes*, and each has a stretch of its own.
 """
 
 import numpy as np
 from pydantic import Field
 
+from wsf.data.series import Rows
 from wsf.distribution import COLUMNS, MEDIAN, Floats
 from wsf.parts import Part
 from wsf.quantity import Quantity
@@ -36,14 +38,23 @@ class Calibration(Part[CalibrationSettings]):
         """Return how many steps before an origin the oldest forecast lies whose miss can count there."""
         return self.settings.window + self.settings.every + horizon - 2 if self.settings.window else 0
 
-    def fit(self, misses: Floats) -> None:
-        """Save the stretch of the held-out misses `(origin, lead)`, to lean on while recent ones are few."""
-        self.state = {"stretch": np.nan_to_num(_band_quantiles(misses), nan=1.0)}
+    def fit(self, misses: Floats, regimes: Rows) -> None:
+        """Save each regime's stretch of the held-out misses `(origin, lead)`, to lean on while recent ones are few."""
+        own = {_key(k): np.where(regimes == k, misses, np.nan) for k in {0, *np.unique(regimes).tolist()}}
+        self.state = {key: np.nan_to_num(_band_quantiles(values), nan=1.0) for key, values in own.items()}
 
-    def stretch(self, recent: Floats) -> Floats:
-        """Return `(lead,)` from the misses `(target time, lead)` of up to one window, NaN where there is none."""
+    def saved(self, regime: int) -> Floats:
+        """Return the stretch `(lead,)` that was saved for a regime."""
+        return self.state.get(_key(regime), np.ones_like(self.state["stretch"]))
+
+    def set_saved(self, stretch: Floats) -> None:
+        """Replace the saved stretches by `(regime, lead)`."""
+        self.state = {_key(regime): own for regime, own in enumerate(stretch)}
+
+    def stretch(self, recent: Floats, regime: int) -> Floats:
+        """Return `(lead,)` from a regime's misses `(target time, lead)` of up to one window, with NaN for none."""
         share = np.isfinite(recent).sum(axis=0) / self.settings.window
-        return np.asarray(share * np.nan_to_num(_band_quantiles(recent)) + (1 - share) * self.state["stretch"])
+        return np.asarray(share * np.nan_to_num(_band_quantiles(recent)) + (1 - share) * self.saved(regime))
 
 
 def misses(quantiles: Floats, observed: Floats, quantity: Quantity) -> Floats:
@@ -77,3 +88,7 @@ def _band_quantiles(misses: Floats) -> Floats:
             result[band] = np.partition(known, rank)[rank]
         first *= BAND_GROWTH
     return np.asarray(np.clip(result, *STRETCH_LIMITS))
+
+
+def _key(regime: int) -> str:
+    return f"stretch/{regime}" if regime else "stretch"

@@ -52,7 +52,7 @@ def freeze(model: Model, site: str | None, history: Sequence[Series]) -> Frozen:
         series = _series(model, site, history)
         # Forecasting works out the stretch, with the warnings that go with it, and leaves it in the pipeline.
         past = forecast_site(model, series, history, None, Guards()).past
-        pipeline.calibration.state = {"stretch": trained.last_stretch[series.site][1][0]}
+        pipeline.calibration.set_saved(trained.last_stretch[series.site][1])
         if past.times[-1].value > trained.trained_until:
             until = past.times[-1]
         else:

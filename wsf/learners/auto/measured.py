@@ -1,26 +1,24 @@
 """The half of `auto` that forecasts from measurements: an ensemble of small quantile networks on every sensor."""
 
 import json
-import logging
-from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
-from pydantic import Field
 from torch import Tensor
 
-from wsf.data.series import NEIGHBOUR, WEATHER, Rows, Series, nanoseconds, spaced
+from wsf.data.series import Rows, Series, nanoseconds, spaced
 from wsf.distribution import MEAN_WEIGHTS, Floats
 from wsf.fit_context import FitContext, FitSettings
 from wsf.learners.auto.ensemble import QuantileEnsemble
 from wsf.learners.auto.features import Features
+from wsf.learners.auto.settings import AutoSettings
 from wsf.learners.base import Learner, Prediction
-from wsf.learners.network import Units, restored, weights_of
+from wsf.learners.network import restored, weights_of
 from wsf.parts import prefixed, strip_prefix
 from wsf.seeding import seeded
-from wsf.settings import Settings, with_defaults
+from wsf.settings import with_defaults
 from wsf.splits import Split, TrainValSplit
 from wsf.uncertainty.calibration import CalibrationSettings
 from wsf.windows import Windows
@@ -28,29 +26,11 @@ from wsf.windows import Windows
 if TYPE_CHECKING:
     from wsf.learners.auto.module import EnsembleDataModule, EnsembleModule
 
-log = logging.getLogger(__name__)
 
 MAX_WIDTH, MAX_ORIGINS, LINEAR_ORIGINS, CHUNK = 4320, 300_000, 40_000, 32_768
 WIDENING_ORIGINS = 3000
 # A column counts as a sensor if it has values at this share of the origins.
 MIN_COVERAGE = 0.2
-
-Ingredient = Literal[
-    "wind_direction", "temperature", "volatility", "hour", "daily_cycle", "season", "linear", "side_targets"
-]
-
-
-class AutoSettings(Settings):
-    members: int = Field(12, ge=2, le=64, description="networks, each validated on other blocks of time")
-    hidden: Units = Field(64, description="units in each of a member's two layers")
-    dropout: float = Field(0.35, ge=0, lt=1, description="share of a member's inputs that is dropped in training")
-    outages: float = Field(0.05, ge=0, lt=1, description="chance that training hides a sensor, to prepare for its loss")
-    half_life: float | None = Field(None, gt=0, description="days in which an example's weight halves; null: never")
-    without: list[Ingredient] = Field([], description="ingredients to leave out")
-    weather: Literal["lead", "origin"] = Field(
-        "lead",
-        description="lead: each lead reads the weather around its own time; origin: as further inputs at the origin",
-    )
 
 
 class MeasurementEnsemble(Learner[AutoSettings]):
@@ -98,7 +78,6 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         self.state |= prefixed("network", weights_of(network)) | {"shape": shape}
         validated = data.held_out.numpy()
         self._held_out = self._origins(splits.everything)[validated], data.examples.fold.cpu().numpy()[validated]
-        log.info("%s: its inputs are %s", context.label, _in_words(self.features.columns))
         context.record.update(inputs=list(self.features.columns), parameters=sum(map(torch.numel, module.parameters())))
 
     def prepare(self, splits: TrainValSplit, context: FitContext) -> tuple["EnsembleModule", "EnsembleDataModule"]:
@@ -191,8 +170,3 @@ def raw_columns(series: Series, rows: slice, features: Features) -> tuple[list[F
     target, others = series.target[rows], series.covariates
     columns = [others[name][rows] if name in others else target * np.nan for name in features.columns[1:]]
     return [target, *columns], nanoseconds(series.times[rows]) / 1e9
-
-
-def _in_words(columns: Sequence[str]) -> str:
-    kinds = {NEIGHBOUR: "neighbouring sites", WEATHER: "weather forecasts"}
-    return ", ".join(dict.fromkeys(kinds.get(name.partition("/")[0] + "/", repr(name)) for name in columns))

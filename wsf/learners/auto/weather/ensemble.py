@@ -1,0 +1,203 @@
+"""The weather ensemble: fitting it to one site or to several together, and its forecasts."""
+
+import json
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+
+from wsf.data.notes import listing
+from wsf.data.series import Rows, Series, nanoseconds
+from wsf.data.weather.lookup import covering_runs
+from wsf.distribution import LEVELS, Floats
+from wsf.errors import WsfError
+from wsf.fit_context import FitContext, FitSettings
+from wsf.learners.auto.settings import AutoSettings
+from wsf.learners.auto.weather.features import Pairs
+from wsf.learners.auto.weather.inputs import HOUR, WeatherInputs
+from wsf.learners.auto.weather.network import WeatherNetwork
+from wsf.learners.network import restored, weights_of
+from wsf.parts import State, prefixed, strip_prefix
+from wsf.seeding import seeded
+from wsf.splits import Split
+
+if TYPE_CHECKING:
+    from wsf.learners.auto.weather.module import WeatherDataModule, WeatherModule
+
+log = logging.getLogger(__name__)
+
+MAX_PAIRS, MAX_SITE_PAIRS, CHUNK = 400_000, 40_000, 2048
+# A site needs this many measurements that the runs cover.
+MIN_TARGETS = 48
+# Members hold out blocks of this length in turn, or shorter ones if each could not get two.
+BLOCK = 168 * HOUR
+
+
+class WeatherEnsemble:
+    """Networks that forecast a pair of an origin and a lead from the weather around its valid time.
+
+    Attributes:
+        state: Its fitted arrays. The entry "layout" is JSON: the `inputs`, each of the `sites` with the neighbours
+            whose weather it reads, and whether the one site was fitted `alone`, so that its name does not matter.
+    """
+
+    def __init__(self, settings: AutoSettings, horizon: int, state: State, device: str) -> None:
+        self.settings, self.horizon, self.state, self.device = settings, horizon, state, device
+
+    @cached_property
+    def layout(self) -> dict[str, Any]:
+        return dict(json.loads(self.state["layout"].tobytes()))
+
+    @cached_property
+    def inputs(self) -> WeatherInputs:
+        return WeatherInputs(**self.layout["inputs"])
+
+    @cached_property
+    def network(self) -> WeatherNetwork:
+        with seeded(0):
+            network = self._fresh_network()
+        return restored(network, strip_prefix("network", self.state), self.device)
+
+    def place(self, site: str) -> int | None:
+        """Return the site's number in the network, or None if it was not trained with weather."""
+        sites = list(self.layout["sites"])
+        return 0 if self.layout["alone"] else sites.index(site) if site in sites else None
+
+    def neighbours(self, place: int) -> list[str]:
+        """Return the sites whose weather the site with that number reads."""
+        return list(list(self.layout["sites"].values())[place])
+
+    def fit(self, split: Split, context: FitContext) -> None:
+        """Fill `state` from the rows of `split`."""
+        from wsf.training.loop import train
+
+        with seeded(context.seed, context.device):
+            module, data = self.prepare(split, context)
+            train(module, data, context)
+        self.state |= prefixed("network", weights_of(module.network))
+
+    def prepare(self, split: Split, context: FitContext) -> tuple["WeatherModule", "WeatherDataModule"]:
+        """Return the module with its linear path fitted, and its data."""
+        from wsf.learners.auto.weather.fitting import linear_path
+        from wsf.learners.auto.weather.module import Examples, WeatherDataModule, WeatherModule
+
+        assert isinstance(context.settings, FitSettings)
+        drawn = self._draw(split, context)
+        self._lay_out(split, drawn)
+        network, members = self._fresh_network(), self.settings.weather_members
+        examples, counts, hours = [], [], []
+        for place, (series, target, origins, leads) in enumerate(drawn):
+            folds = self._folds(place, series, origins + leads)
+            origins, leads = (values[np.argsort(folds, kind="stable")] for values in (origins, leads))
+            pairs = self._pairs(place, series, target, origins, leads)
+            observed = torch.tensor(target[origins + leads, None], dtype=torch.float32)
+            network.features.fit(place, pairs, observed)
+            features, anchor = network.features(place, pairs)
+            examples.append((features, anchor, observed))
+            counts.append(np.bincount(folds, minlength=members))
+            hours.append(min(len(np.unique(origins + leads)) * min(series.step.value / HOUR, 1), MAX_SITE_PAIRS))
+            mean, deviation = network.features.level[place]
+            scaled, core = (observed - mean) / deviation, network.features.core
+            network.linear[:, place] = linear_path(features, scaled, counts[-1].tolist(), core, hours[-1])
+        together = Examples(*map(torch.cat, zip(*examples, strict=True)))
+        data = WeatherDataModule(together, np.array(counts), float(np.mean(hours)), context.seed)
+        epochs, rate = (
+            min(self.settings.weather_epochs, context.settings.max_epochs),
+            self.settings.weather_learning_rate,
+        )
+        settings = context.settings.model_copy(update={"max_epochs": epochs, "learning_rate": rate, "patience": None})
+        return WeatherModule(network, settings, context.seed, data.steps, sum(hours)), data
+
+    def covered(self, series: Series, origins: Rows) -> np.ndarray:
+        """Mark the leads `(origin, lead)` that a run which is known at the origin covers."""
+        if series.weather is None or self.place(series.site) is None:
+            return np.zeros((len(origins), self.horizon), dtype=bool)
+        starts = nanoseconds(series.times[origins])[:, None]
+        return covering_runs(series.weather, starts, starts + np.arange(1, self.horizon + 1) * series.step.value) >= 0
+
+    def predict(self, series: Series, origins: Rows, held_out: bool = False) -> Floats:
+        """Return the quantiles `(origin, lead, level)`, with NaN where no known run covers a lead.
+
+        They are the members' mean, or if `held_out` those of the member that did not train on that valid time.
+        """
+        found = np.full((len(origins), self.horizon, len(LEVELS)), np.nan)
+        which, leads = np.nonzero(self.covered(series, origins))
+        if (place := self.place(series.site)) is None or not len(which):
+            return found
+        pairs = self._pairs(place, series, series.target, origins[which], leads + 1)
+        folds = self._folds(place, series, origins[which] + leads + 1)
+        for start in range(0, len(which), CHUNK):
+            rows = slice(start, start + CHUNK)
+            with torch.inference_mode():
+                each = self.network.forecast(place, Pairs(*(part[rows].to(self.device) for part in pairs)))
+            own = each.cpu()[folds[rows], range(each.shape[1])] if held_out else each.mean(0).cpu()
+            found[which[rows], leads[rows]] = own.numpy()
+        return found
+
+    def _draw(self, split: Split, context: FitContext) -> list[tuple[Series, Floats, Rows, Rows]]:
+        """Return each site that has enough weather, with its training target and its pairs' origins and leads."""
+        from wsf.learners.auto.weather.fitting import draw_pairs
+
+        sites = [(start, series) for start, series in split.windows.series.by_site if series.weather]
+        drawn, thin = [], []
+        for start, series in sites:
+            target = split.target[start : start + len(series)]
+            most = min(max(MAX_PAIRS // len(sites), 10 * MIN_TARGETS), MAX_SITE_PAIRS)
+            origins, leads = draw_pairs(series, target, self.horizon, most, context.seed)
+            if len(np.unique(origins + leads)) >= MIN_TARGETS:
+                drawn.append((series, target, origins, leads))
+            else:
+                thin.append(series.site)
+        if not drawn:
+            raise WsfError(
+                f"The weather runs cover fewer than {MIN_TARGETS} training measurements within the horizon, once "
+                "sites.weather_delay has passed. Give runs for the training period, and check that delay and the "
+                "horizon against their leads; `wsf inspect DATA --weather FILE` shows them."
+            )
+        if thin:
+            log.warning("The runs cover too little of %s, so the weather is not used there.", listing(thin))
+        return drawn
+
+    def _lay_out(self, split: Split, drawn: Sequence[tuple[Series, Floats, Rows, Rows]]) -> None:
+        from wsf.learners.auto.weather.fitting import main_speed
+
+        every = [series.weather.variables for series, *_ in drawn if series.weather]
+        kinds: dict[str, str] = {name: variable.kind for own in every for name, variable in own.items()}
+        series, _, origins, leads = drawn[0]
+        speed = main_speed(series, origins, leads, {n: k for n, k in kinds.items() if all(n in own for own in every)})
+        sites = {own.site: list(own.neighbour_weather) for own, *_ in drawn}
+        inputs = WeatherInputs(kinds, speed, max(map(len, sites.values())), series.step.total_seconds())
+        upper = series.quantity.upper if series.quantity.bounded else None
+        alone = len(split.windows.series.by_site) == 1
+        layout = {"inputs": asdict(inputs), "sites": sites, "alone": alone, "upper": upper}
+        self.state["layout"] = np.frombuffer(json.dumps(layout).encode(), np.uint8)
+        covered = (len(np.unique(origins + leads)) * own.step.value for own, _, origins, leads in drawn)
+        blocks = [max(min(span // (2 * self.settings.weather_members), BLOCK), series.step.value) for span in covered]
+        self.state["blocks"] = np.array(blocks)
+        self.state["climate"] = np.stack([np.nanquantile(target, LEVELS) for _, target, _, _ in drawn])
+
+    def _folds(self, place: int, series: Series, valid: Rows) -> Rows:
+        """Return the member that holds out each of the rows `valid`, which may lie past the series' end."""
+        times = series.times[0].value + valid * series.step.value
+        return np.asarray(times // self.state["blocks"][place] % self.settings.weather_members)
+
+    def _pairs(self, place: int, series: Series, target: Floats, origins: Rows, leads: Rows) -> Pairs:
+        starts = nanoseconds(series.times)[origins]
+        times = starts + leads * series.step.value
+        runs = [series.weather, *map(series.neighbour_weather.get, self.neighbours(place))]
+        hours = (leads * (series.step.value / HOUR)).astype(np.float32)
+        found = (
+            self.inputs.look_up(runs, starts, times),
+            self.inputs.recent_of(series, target, origins),
+            hours,
+            times / 1e9,
+        )
+        return Pairs(*map(torch.from_numpy, found))
+
+    def _fresh_network(self) -> WeatherNetwork:
+        sizes = len(self.layout["sites"]), self.settings.weather_members, self.settings.weather_hidden
+        return WeatherNetwork(self.inputs, *sizes, self.layout["upper"] or np.inf)
