@@ -61,6 +61,26 @@ def wind(rows=700, seed=0, step="1h", start="2021-03-01"):
     )
 
 
+def runs_of(truth, every=6, leads=range(0, 31, 2), error=0.3, seed=2):
+    """A weather model's runs for a table of hourly speeds: the truth with noise, which grows with the lead."""
+    speed, leads = truth.set_index("time").wind_speed, np.array(leads)
+    issued = speed.index[::every].repeat(len(leads))
+    ahead = np.tile(leads, len(issued) // len(leads))
+    times = issued + pd.to_timedelta(ahead, "h")
+    noise = np.random.default_rng(seed).normal(0, error * (1 + ahead / 48))
+    runs = pd.DataFrame(
+        {"issue_time": issued, "valid_time": times, "wind_speed": abs(speed.reindex(times).array + noise)}
+    )
+    return runs.dropna().astype({"wind_speed": float}).reset_index(drop=True)
+
+
+def turbine(data, capacity=2000, seed=0):
+    """The table with a `power` in kW, which is often zero and often the capacity."""
+    scatter = np.random.default_rng(seed).normal(0, 0.2, len(data))
+    share = ((data.wind_speed + scatter - 6) / 4.5).clip(0, 1) ** 1.5
+    return data.assign(power=(capacity * share).round(1))
+
+
 def quick(model, **more):
     """Return dotted settings; in `more`, `learner__hidden` stands for `learner.hidden`."""
     own = {key: value for key, value in QUICK.items() if has_setting(model, key)}

@@ -96,7 +96,9 @@ def test_auto_with_a_neighbour_and_weather_calibrated_on_recent_history(tmp_path
     sites[1].loc[770:795, "wind_speed"] = np.nan
     sites[1].loc[790:, "wind_direction"] = np.nan
     data, weather = pd.concat(sites), wind(810, 1)[["time", "wind_speed"]]
-    model = wsf.Forecaster("auto", 3, device="cpu", settings=quick("auto", sites__neighbours=True))
+    model = wsf.Forecaster(
+        "auto", 3, device="cpu", settings=quick("auto", sites__neighbours=True, learner__weather="origin")
+    )
     model.fit(data[data.index < 600], weather=weather).save("site.wsf")
     data.to_csv("recent.csv", index=False)
     weather.to_csv("weather.csv", index=False)

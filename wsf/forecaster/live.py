@@ -150,7 +150,10 @@ def _check_inputs(model: Model, pipeline: Pipeline, seen: Series, has_weather: b
     if has_weather and not model.weather and not any(name.startswith(WEATHER) for name in inputs):
         log.warning("%sThe model was trained without weather forecasts, and does not use these.", where)
     lacking = model.horizon if model.weather and seen.weather is None else 0
-    if model.weather and seen.weather:
+    if model.weather and seen.weather and not pipeline.learner.reads_weather_at(seen.site):
+        log.warning("%sThe model has not learnt this site's weather, and forecasts from its measurements alone.", where)
+        lacking = model.horizon if np.isnan(seen.target[-1]) else 0
+    elif model.weather and seen.weather:
         origins = nanoseconds(seen.times[-1:])
         times = origins + np.arange(1, model.horizon + 1) * seen.step.value
         lacking = int((covering_runs(seen.weather, origins, times) < 0).sum())
@@ -167,6 +170,9 @@ def _check_inputs(model: Model, pipeline: Pipeline, seen: Series, has_weather: b
         )
         return
     silent = _silent_inputs(seen, inputs, model.neighbours.get(seen.site, []))
+    if model.weather and lacking < model.horizon:
+        around = [site for site in model.neighbours.get(seen.site, []) if site in model.weather]
+        silent += [f"the weather at {site!r}" for site in around if site not in seen.neighbour_weather]
     if lacking:
         silent.append(f"{'part of ' * (lacking < model.horizon)}the weather forecast (--weather)")
     if silent:

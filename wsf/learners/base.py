@@ -91,6 +91,10 @@ class Learner(Part[S]):
         """Whether an origin's own value must have been measured."""
         return True
 
+    def reads_weather_at(self, site: str) -> bool:
+        """Tell whether the fit can use the weather forecasts of `site`."""
+        return self.uses_weather
+
     @property
     def regime_count(self) -> int:
         """The number of kinds of forecast that are calibrated apart, such as those with and without weather."""

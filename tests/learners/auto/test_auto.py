@@ -114,17 +114,19 @@ def test_a_neighbour_out_of_phase_counts_from_its_last_row_before_the_origin(tmp
     assert "does without the site 'windward'" in caplog.text
 
 
-def test_weather_runs_help_and_only_those_known_at_the_origin():
-    table = backtest(wind(ROWS), runs())
+@pytest.mark.parametrize("by", ["lead", "origin"])
+def test_weather_runs_help_and_only_those_known_at_the_origin(by):
+    table = backtest(wind(ROWS), runs(), learner__weather=by)
     assert rmse(table) < 0.6 * speed_alone()
     origin = wind(ROWS).time[CUT]
     late, in_time = runs(), runs()
     late.loc[late.issue_time > origin - 6 * HOUR, "wind_speed"] += 5
     in_time.loc[in_time.issue_time > origin - 12 * HOUR, "wind_speed"] += 5
-    np.testing.assert_allclose(up_to_cut(backtest(wind(ROWS), late)), up_to_cut(table), atol=1e-5)
-    assert (up_to_cut(backtest(wind(ROWS), in_time)) - up_to_cut(table)).abs().max().max() > 1
+    np.testing.assert_allclose(up_to_cut(backtest(wind(ROWS), late, learner__weather=by)), up_to_cut(table), atol=1e-5)
+    assert (up_to_cut(backtest(wind(ROWS), in_time, learner__weather=by)) - up_to_cut(table)).abs().max().max() > 1
 
-    model = wsf.Forecaster("auto", 3, settings=quick("auto")).fit(wind(ROWS).iloc[:START], weather=runs())
+    model = wsf.Forecaster("auto", 3, settings=quick("auto", learner__weather=by))
+    model.fit(wind(ROWS).iloc[:START], weather=runs())
     live = model.predict(wind(ROWS).iloc[CUT + 1 - model.lookback : CUT + 1], weather=late)
     np.testing.assert_allclose(values(live), up_to_cut(table)[-3:], atol=1e-4)
 
@@ -132,7 +134,7 @@ def test_weather_runs_help_and_only_those_known_at_the_origin():
 def test_missing_runs_degrade_the_forecast_and_do_not_stop_it():
     table = backtest(wind(ROWS), runs()[runs().issue_time < wind(ROWS).time[START - 30]])
     assert table[VALUES].notna().all().all()
-    assert 0.9 * speed_alone() < rmse(table) < 1.1 * speed_alone()
+    assert rmse(table) == pytest.approx(speed_alone(), rel=0.02)
     uncalibrated = backtest(wind(ROWS), runs()[runs().issue_time < wind(ROWS).time[START - 30]], calibration__window=0)
     assert coverage(uncalibrated) > 0.85
 

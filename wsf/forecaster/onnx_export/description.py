@@ -10,6 +10,7 @@ from wsf.distribution import LEVELS
 from wsf.forecaster.model import Model
 from wsf.forecaster.onnx_export.freezing import Frozen
 from wsf.forecaster.onnx_export.graph import ForecastGraph
+from wsf.forecaster.onnx_export.weather import WeatherGraph
 from wsf.version import VERSION
 
 FORMAT = 1
@@ -42,7 +43,15 @@ def describe(model: Model, frozen: Frozen, graph: ForecastGraph) -> dict[str, An
         zoned = pd.Timestamp(record["last"]).tz is not None
         clock = "UTC" if zoned else "on the clock of the training data, which had no time zone"
         inputs["time"] = f"float64 (batch,): the origin's time, in seconds since 1970-01-01 00:00 {clock}."
-    return {
+    weather = {}
+    if isinstance(learner, WeatherGraph):
+        weather["weather"] = _weather_columns(model, learner)
+        inputs["weather"] = (
+            f"float64 (batch, {model.horizon}, {len(learner.inputs.columns)}): for each lead, the `weather.columns` in "
+            "order. Put NaN where no known run covers the lead's time."
+        )
+        missing = missing if graph.needs_measurement else missing.replace(" is missing", " and all weather are missing")
+    return weather | {
         "format": FORMAT,
         "version": VERSION,
         "model": model.config.model,
@@ -72,6 +81,20 @@ def describe(model: Model, frozen: Frozen, graph: ForecastGraph) -> dict[str, An
     }
 
 
+def _weather_columns(model: Model, learner: WeatherGraph) -> dict[str, Any]:
+    """Describe the input `weather`. A `site` of null is the file's own."""
+    sites = [None, *learner.neighbours, *[""] * learner.inputs.neighbours]
+    variables = {name: facts for trained in model.weather.values() for name, facts in trained["variables"].items()}
+    return {
+        "delay_seconds": (model.config.weather_delay or pd.Timedelta(0)).total_seconds(),
+        "variables": {name: {key: facts[key] for key in ("unit", "height")} for name, facts in variables.items()},
+        "columns": [
+            {"site": sites[column.site], "run": column.source, "variable": column.variable, "hours": column.hours}
+            for column in learner.inputs.columns
+        ],
+    }
+
+
 def _meaning(column: str, model: Model, site: str | None) -> str:
     if column.startswith(NEIGHBOUR):
         _, place, name = column.split("/")
@@ -82,8 +105,9 @@ def _meaning(column: str, model: Model, site: str | None) -> str:
     if column.startswith(WEATHER):
         _, lead, name = column.split("/")
         assert model.config.covariates
+        what = _FORECAST.get(name, repr(name))
         return (
-            f"the weather model's {_FORECAST[name]} {lead} steps after the row's time, from the newest run issued at "
+            f"the weather model's {what} {lead} steps after the row's time, from the newest run issued at "
             f"least {model.config.covariates.weather_delay} before the row's time"
         )
     known = _MEASURED.get(column) if column != POWER or model.config.target == POWER else None

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from wsf.data.columns.measures import TEMPERATURES, TOP_SPEED
-from wsf.data.series import DIRECTION, NEIGHBOUR, POWER, SPEED, TEMPERATURE
+from wsf.data.series import DIRECTION, NEIGHBOUR, POWER, SPEED, TEMPERATURE, UNNAMED_SITE
 from wsf.distribution import MEDIAN
 from wsf.errors import WsfError
 from wsf.forecaster.config import Config
@@ -15,12 +16,13 @@ from wsf.forecaster.names import parse_name
 from wsf.forecaster.onnx_export.fronts import PlainGraph, VarianceClassGraph, WaveletGraph
 from wsf.forecaster.onnx_export.learners import ARGraph, AutoGraph, LearnerGraph, NetworkGraph
 from wsf.forecaster.onnx_export.uncertainty import ConformalGraph, GPRGraph, SplineQRGraph
+from wsf.forecaster.onnx_export.weather import WeatherGraph, weather_graph
 from wsf.forecaster.pipeline import Pipeline
 from wsf.fronts.base import Front
 from wsf.fronts.decomposed import MODWTFront, WTFront
 from wsf.fronts.variance_classes import VarianceClasses
 from wsf.learners.ar import AR
-from wsf.learners.auto.learner import Auto
+from wsf.learners.auto.learner import NEITHER, Auto
 from wsf.learners.base import AnyLearner
 from wsf.learners.network import NetworkLearner
 from wsf.quantity import FULL_SCALE, SCALED_POWER, WIND_SPEED, Quantity
@@ -54,15 +56,20 @@ _ANY_READING = (-1e9, 1e9)
 class ForecastGraph(nn.Module):
     """Raw `values` `(batch, row, column)` to the mean `(batch, lead)` and the quantiles `(batch, lead, level)`.
 
-    It is `Pipeline.latest` at the pipeline's saved calibration. A window whose last value is missing gives NaN.
+    It is `Pipeline.latest` at the pipeline's saved calibration. An origin that it would refuse gives NaN.
     """
 
     def __init__(
-        self, pipeline: Pipeline, quantity: Quantity = WIND_SPEED, neighbours: Sequence[Quantity] = ()
+        self,
+        pipeline: Pipeline,
+        quantity: Quantity = WIND_SPEED,
+        neighbours: Sequence[Quantity] = (),
+        site: str = UNNAMED_SITE,
     ) -> None:
         super().__init__()
         front = FRONT_GRAPHS[type(pipeline.front)](pipeline.front, pipeline.learner.lookback)
-        self.learner = LEARNER_GRAPHS[_kind(pipeline.learner)](pipeline, front)
+        self.learner = weather_graph(pipeline, front, site) or LEARNER_GRAPHS[_kind(pipeline.learner)](pipeline, front)
+        self.site, self.needs_measurement = site, pipeline.needs_measurement
         self.uncertainty = (
             UNCERTAINTY_GRAPHS[type(pipeline.uncertainty)](pipeline.uncertainty, pipeline.horizon)
             if pipeline.uncertainty
@@ -78,24 +85,33 @@ class ForecastGraph(nn.Module):
         self.scales = nn.Buffer(torch.tensor([own.scale if own else 1.0 for own in self.powers], dtype=torch.float64))
         self.is_power = nn.Buffer(torch.tensor([own is not None for own in self.powers]))
         self.calibrated = bool(pipeline.calibration.settings.window)
-        self.stretch = nn.Buffer(torch.tensor(pipeline.calibration.state["stretch"])[:, None])
+        saved = [pipeline.calibration.saved(regime) for regime in range(pipeline.learner.regime_count)]
+        self.stretch = nn.Buffer(torch.tensor(np.stack(saved)))
 
-    def forward(self, values: Tensor, time: Tensor | None = None) -> tuple[Tensor, Tensor]:
+    def forward(
+        self, values: Tensor, time: Tensor | None = None, weather: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
         known = (values >= self.possible[:, 0]) & (values <= self.possible[:, 1])
         if self.quantity.bounded:
             values = torch.where(self.is_power, (values / self.scales).clamp(0, FULL_SCALE), values)
-        mean, quantiles = self.learner(torch.where(known, values, torch.nan), time)
-        measured = known[:, -1:, 0]
+        values, answered = torch.where(known, values, torch.nan), known[:, -1:, 0]
+        if isinstance(self.learner, WeatherGraph) and time is not None and weather is not None:
+            mean, quantiles, regimes = self.learner.with_weather(values, time, weather)
+            stretch = self.stretch.gather(0, regimes)
+            if not self.needs_measurement:
+                answered = regimes.amin(1, keepdim=True) < NEITHER
+        else:
+            (mean, quantiles), stretch = self.learner(values, time), self.stretch[0]
         if self.uncertainty:
             # A NaN would choose no piece of a layer's table.
-            mean, quantiles = self.uncertainty(torch.where(measured, mean, 0.0))
+            mean, quantiles = self.uncertainty(torch.where(answered, mean, 0.0))
         quantiles = quantiles.sort(dim=2).values
         if self.calibrated:
             median = quantiles[..., MEDIAN, None]
-            quantiles = median + (quantiles - median) * self.stretch
+            quantiles = median + (quantiles - median) * stretch[..., None]
         return (
-            torch.where(measured, self._in_unit(mean), torch.nan),
-            torch.where(measured[..., None], self._in_unit(quantiles), torch.nan),
+            torch.where(answered, self._in_unit(mean), torch.nan),
+            torch.where(answered[..., None], self._in_unit(quantiles), torch.nan),
         )
 
     def _in_unit(self, values: Tensor) -> Tensor:

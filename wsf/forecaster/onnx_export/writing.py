@@ -21,6 +21,7 @@ from wsf.forecaster.onnx_export.checking import disagreement
 from wsf.forecaster.onnx_export.description import describe
 from wsf.forecaster.onnx_export.freezing import freeze
 from wsf.forecaster.onnx_export.graph import ForecastGraph, check_parts
+from wsf.forecaster.onnx_export.weather import WeatherGraph
 from wsf.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -42,14 +43,15 @@ def export(model: Model, path: str | os.PathLike[str], site: str | None, history
     if Path(path).suffix.lower() == ".wsf":
         raise WsfError(f"{path} is the name of a .wsf file, and wsf cannot load ONNX. End the name in .onnx.")
     frozen = freeze(model, site, history)
-    neighbours = [model.quantity(other) for other in model.neighbours.get(frozen.site or "", [])]
-    graph = ForecastGraph(frozen.pipeline, model.quantity(frozen.site or UNNAMED_SITE), neighbours).eval()
+    site = frozen.site or UNNAMED_SITE
+    neighbours = [model.quantity(other) for other in model.neighbours.get(site, [])]
+    graph = ForecastGraph(frozen.pipeline, model.quantity(site), neighbours, site).eval()
     unit = graph.model_quantity.unit
     log.info("Tracing the graph of %s.", name)
     with replacing(path) as temporary:
         try:
             content = _traced(graph, describe(model, frozen, graph))
-            difference = disagreement(content, frozen.pipeline, graph, model.step)
+            difference = disagreement(content, frozen.pipeline, graph, model)
         except Exception as error:  # torch, onnxscript, protobuf and onnxruntime each raise their own kinds
             cause = str(error.__cause__ or error).strip().partition("\n")[0]
             raise WsfError(f"The installed torch and onnxruntime cannot export {name} ({cause}). {_INSTEAD}") from error
@@ -70,6 +72,8 @@ def _traced(graph: ForecastGraph, description: dict[str, Any]) -> bytes:
     example = {"values": torch.ones(2, learner.rows, len(learner.columns), dtype=torch.float64)}
     if learner.timed:
         example["time"] = torch.zeros(2, dtype=torch.float64)
+    if isinstance(learner, WeatherGraph):
+        example["weather"] = torch.ones(2, len(learner.lead_seconds), len(learner.inputs.columns), dtype=torch.float64)
     with _quiet():
         program = torch.onnx.export(
             graph,

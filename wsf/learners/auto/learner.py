@@ -47,6 +47,9 @@ class Auto(MeasurementEnsemble):
     def needs_measurement(self) -> bool:
         return self.weather is None
 
+    def reads_weather_at(self, site: str) -> bool:
+        return self.weather is not None and self.weather.place(site) is not None
+
     @property
     def regime_count(self) -> int:
         return NEITHER + 1 if self.weather else 1
