@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -86,6 +87,12 @@ def test_measurements_give_knots_away_within_days():
     conformed(table)
     with pytest.raises(WsfError, match=r"knots.*times the measured ones"):
         conformed(table, measured=site(DAYS))
+
+
+def test_neither_an_iced_sensor_nor_a_measured_storm_is_another_unit():
+    series = site(DAYS)
+    conformed(TABLE, measured=replace(series, target=series.target / 3))
+    conformed(scaled(TABLE, 3.6)[: 24 * 14], measured=replace(series, target=series.target * 3.6))
 
 
 def test_a_storm_a_calm_and_the_first_rain_are_weather():

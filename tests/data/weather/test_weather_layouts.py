@@ -85,6 +85,13 @@ def test_of_pressure_levels_the_lowest_is_the_main_wind():
     assert (runs.values["wind_speed"][0], runs.values["wind_speed_850hpa"][0]) == (5, 20)
 
 
+def test_a_geopotential_is_no_level():
+    levels = [TABLE[KEYS].assign(u=5.0, v=0.0, z=base + TABLE.u10) for base in (1000, 14000)]
+    assert runs_of(in_rows(levels, pressure_level=[1000, 850])).values["z_850hpa"][0] == 14000 + TABLE.u10[0]
+    points = in_rows([TABLE[KEYS].assign(u=5.0, v=0.0)] * 2, lat=[55, 56], lon=[8, 8], z=[120.0, 950.0])
+    assert runs_of(points).variables["wind_speed"].height is None
+
+
 def test_grid_points_give_their_mean_and_each_its_own_wind():
     runs = runs_of(in_rows(MEMBERS[:4], lat=[55, 55, 55.25, 55.25], lon=[359.75, 0, 359.75, 0]))
     np.testing.assert_allclose(runs.values["wind_speed"], np.mean([speed(each) for each in MEMBERS[:4]], axis=0))

@@ -66,6 +66,13 @@ def test_a_direction_that_the_wind_blows_to_is_turned_round():
     np.testing.assert_allclose(runs.values["east"], 5)
 
 
+def test_a_column_in_degrees_is_a_direction_whatever_it_is_called():
+    runs = runs_of(KEYS.assign(ens_mean=5.0, ens_std=1.0, wind_deg=270.0, wave_direction=90.0))
+    assert {name: values[0] for name, values in runs.values.items()} == pytest.approx(
+        {"wind_speed": 5, "east": 5, "north": 0, "ens_std": 1, "wave_direction_cos": 0, "wave_direction_sin": 1}
+    )
+
+
 def test_components_in_knots_are_converted_and_sentinels_are_missing():
     table = KEYS.assign(**{"u (kt)": -10.0, "v (kt)": 0.0})
     table.loc[3, "u (kt)"] = -999
@@ -190,6 +197,7 @@ def test_open_meteos_locations_around_one_site_are_grid_points(tmp_path):
     ("table", "message"),
     [
         (KEYS.assign(sp=1e5, gust=9.0), "no column that is named as a wind, among 'gust', 'sp'"),
+        (KEYS.assign(ws_max=9.0), "no column that is named as a wind"),
         (KEYS.assign(u100=-90.0, v100=1.0), "impossible speeds in 'u100'.*unit in its name"),
         (KEYS.assign(wind_speed=120.0), "impossible speeds in 'wind_speed'.*unit in its name"),
         (pd.concat([KEYS.assign(variable=name, value=1.0) for name in ("u10", "v10")]), "variables are in rows"),

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from wsf.data.notes import Notes, listing
-from wsf.data.series import DIRECTION, SPEED
+from wsf.data.series import DIRECTION, SPEED, TEMPERATURE
 from wsf.data.weather.fields import Field
 from wsf.data.weather.labels import Label
 from wsf.data.weather.merging import merge_models
-from wsf.data.weather.pivoting import Sheet, distinct_rows, pivot
+from wsf.data.weather.pivoting import Sheet, at_its_level, distinct_rows, pivot, tells_apart
 from wsf.data.weather.reducing import (
     bare,
     complete_winds,
@@ -43,6 +43,7 @@ class SiteWeather:
 
 def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
     """Return the runs of the one site that the tables' rows are for."""
+    tables = [at_its_level(table) for table in tables]
     chosen = {bare(label) for table in tables for label in table.chosen.values()}
     pairs = {
         (bare(t.chosen[SPEED]), bare(t.chosen[DIRECTION])) for t in tables if {SPEED, DIRECTION} <= t.chosen.keys()
@@ -73,7 +74,9 @@ def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
         name: [primary[name]._replace(model=model) for model, primary in primaries.items() if name in primary]
         for name in PRIMARY
     }
-    runs, columns = _runs(sheet, {name: found for name, found in sources.items() if found}, len(primaries) > 1)
+    if shared := [label for label in sheet.fields if label.quantity == TEMPERATURE and label in chosen]:
+        sources[TEMPERATURE] = sources[TEMPERATURE] or shared[:1]  # one column for all the models
+    runs, columns = _runs(sheet, {name: found for name, found in sources.items() if found})
     points = sorted({label.point for label in labels} - {""})
     places = coordinates(points)
     if places is not None and np.abs(places).max() <= 180 and np.ptp(places, axis=0).max() > _WIDEST_GRID:
@@ -90,8 +93,10 @@ def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
 def _by_model(tables: Sequence[WeatherRows]) -> dict[str, list[WeatherRows]]:
     """Split tables by the models in their rows and in their columns' names."""
     found = defaultdict(list)
+    # Without runs, sources that take turns make up one record.
+    turns = tables[0].issued is None and not tells_apart("model", tables, distinct_rows(tables)[1])
     for table in tables:
-        key = table.keys.get("model")
+        key = None if turns else table.keys.get("model")
         named = [("", table)] if key is None else [(name, table.take(np.asarray(key == name))) for name in key.unique()]
         for name, rows in named:
             fields: defaultdict[str, dict[Label, Field]] = defaultdict(dict)
@@ -102,9 +107,9 @@ def _by_model(tables: Sequence[WeatherRows]) -> dict[str, list[WeatherRows]]:
     return found
 
 
-def _runs(sheet: Sheet, sources: dict[str, list[Label]], several: bool) -> tuple[WeatherRuns, dict[str, str]]:
-    """Name the sheet's fields. Each primary variable is the mean of its `sources`, one for each of `several` models."""
-    renamed = set() if several else {labels[0] for labels in sources.values()}
+def _runs(sheet: Sheet, sources: dict[str, list[Label]]) -> tuple[WeatherRuns, dict[str, str]]:
+    """Name the sheet's fields. Each primary variable is the mean of its `sources`, one for each model."""
+    renamed = {labels[0] for labels in sources.values() if not labels[0].model}
     others = sorted((label for label in sheet.fields if label not in renamed), key=_order)
     sources = dict(sources)
     for label in others:

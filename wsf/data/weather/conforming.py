@@ -18,7 +18,7 @@ from wsf.errors import WsfError
 
 # How many times its long-term mean, or what fraction of it, the mean wind of so many days can be.
 _DAYS = (0.25, 1, 7, 30, 90, 365)
-_WINDIEST = (6.0, 4.5, 2.8, 2.0, 1.7, 1.3)
+_WINDIEST = (7.0, 5.0, 3.2, 2.25, 1.7, 1.3)
 _CALMEST = (1000.0, 50.0, 5.0, 2.6, 1.9, 1.3)
 # How far the ratio of forecast to measured speeds can stray from its long-term value.
 _STRAYING = (6.0, 3.0, 1.7, 1.5, 1.4, 1.3)
@@ -71,7 +71,7 @@ def conform(
         )
     rows = _known(runs, known_until_ns)
     days = days_in(runs.times[rows])
-    values, variables = {}, {}
+    values, variables, confirmed = {}, {}, False
     for name, facts in trained.items():
         given = runs.variables[found[name][0]]
         arrays = [runs.values[each] for each in found[name]]
@@ -83,8 +83,10 @@ def conform(
         if (given.unit_stated and facts["unit_stated"]) or not len(known) or facts["mean"] is None:
             continue
         if name == SPEED and description["ratio"]:
-            _check_ratio(_ratio(runs, values[name], known_until_ns, measured), description["ratio"])
-        if facts["kind"] == "speed":
+            ratio = _ratio(runs, values[name], known_until_ns, measured)
+            _check_ratio(ratio, description["ratio"], known.mean() / max(facts["mean"], 1e-9))
+            confirmed = _confirms(ratio, description["ratio"], days)
+        if facts["kind"] == "speed" and not confirmed:
             share = len(known) / rows.sum()
             _check_speed(name, known, facts, days * share, description["days"])
         elif facts["kind"] == "other":
@@ -144,15 +146,19 @@ def _check_speed(name: str, known: Floats, facts: Mapping[str, Any], days: float
         raise _other_speed_unit(f"{quote(name)} averages {known.mean():.1f}, against {facts['mean']:.1f}", factor)
 
 
-def _check_ratio(now: tuple[float, float] | None, trained: list[float]) -> None:
+def _check_ratio(now: tuple[float, float] | None, trained: list[float], windiness: float) -> None:
+    """Refuse speeds that are far off the measured ones and, as an iced sensor would not explain, off their own past."""
     if now is None or not now[0] * trained[0]:
         return
     factor = now[0] / trained[0]
-    if abs(np.log(factor)) > max(
-        np.hypot(_limit(_STRAYING, now[1]), _limit(_STRAYING, trained[1])), np.log(_LEAST_FACTOR)
-    ):
-        fact = f"speeds are {now[0]:.1f} times the measured ones, against {trained[0]:.1f}"
-        raise _other_speed_unit(fact, factor)
+    limit = max(np.exp(np.hypot(_limit(_STRAYING, now[1]), _limit(_STRAYING, trained[1]))), _LEAST_FACTOR)
+    if (factor > limit and windiness > 1.25) or (factor < 1 / limit and windiness < 1 / 1.25):
+        raise _other_speed_unit(f"speeds are {now[0]:.1f} times the measured ones, against {trained[0]:.1f}", factor)
+
+
+def _confirms(now: tuple[float, float] | None, trained: list[float], days: float) -> bool:
+    """Whether measurements over most of the `days` bear the speeds out, however stormy or calm they are."""
+    return now is not None and now[1] >= days / 2 and trained[0] / _LEAST_FACTOR < now[0] < trained[0] * _LEAST_FACTOR
 
 
 def _other_speed_unit(fact: str, factor: float) -> WsfError:

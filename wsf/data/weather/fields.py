@@ -18,6 +18,7 @@ from wsf.data.weather.units import unit_of
 from wsf.distribution import Floats
 from wsf.errors import WsfError
 
+_UNITS = {SPEED: "m/s", DIRECTION: "°", TEMPERATURE: "°C"}
 _FILL_VALUE = 1e19  # NetCDF and GRIB tools write 9.97e36 and 9.999e20 for a missing value
 _COMPONENT_MARKERS = (99, 99.9, 99.99, 999, 999.9, 9999)
 
@@ -42,31 +43,32 @@ def read_fields(
     cells: pd.DataFrame,
     labels: dict[Column, Label],
     records: Records,
-    chosen: dict[str, Column],
+    chosen: dict[str, tuple[Column, Label]],
     notes: Notes,
 ) -> dict[Label, Field]:
     """Return the labelled columns. Those that are `chosen` have been read already, into `records`."""
     choices = records.choices
     # A gust or a spread that states no unit is in that of the speed beside it.
     usual = parse_speed_unit(choices.unit) if choices.unit_stated else None
-    read = {column: quantity for quantity, column in chosen.items()}
-    fields: dict[Label, Field] = {}
-    for column in sorted(labels, key=lambda column: (column not in read, column.key)):
+    read = []
+    for quantity, (column, label) in chosen.items():
+        stated = {SPEED: choices.unit_stated, TEMPERATURE: _states_scale(column)}.get(quantity, True)
+        read.append((label, Field(records.values[quantity], _UNITS[quantity], stated, column.label)))
+    for column in sorted(labels.keys() - {column for column, _ in chosen.values()}, key=lambda c: (c.key, c.position)):
         label, measure = labels[column], Measure(column, cells[column.position])
-        if read.get(column) == SPEED:
-            field: Field | None = Field(records.values[SPEED], "m/s", choices.unit_stated, column.label)
-        elif label.kind != "other":
-            field = _wind(
-                measure, label, measures.stated_speed_unit(table, column) or usual, SPEED not in chosen, notes
-            )
+        if label.kind == "other":
+            field = _other(measure, label, usual, notes)
         else:
-            field = _other(measure, label, records.values[read[column]] if column in read else None, usual, notes)
-        if label.quantity == DIRECTION and "to" in label.tag.split("_") and field:
+            unit = measures.stated_speed_unit(table, column) or usual
+            field = _wind(measure, label, unit, SPEED not in chosen, notes)
+        read += [(label, field)] if field else []
+    fields: dict[Label, Field] = {}
+    for label, field in read:
+        if label.quantity == DIRECTION and "to" in label.tag.split("_"):
             field = field._replace(values=(field.values + 180) % 360)
-        if label in fields:  # two columns that say the same, such as a speed in two units
-            label = label._replace(tag="_".join(filter(None, (label.tag, words.key(column.label)))))
-        if field:
-            fields[label] = field
+        while label in fields:  # two columns that say the same, such as a speed in two units
+            label = label._replace(tag=f"{label.tag}_{words.key(field.column) or 'other'}".lstrip("_"))
+        fields[label] = field
     return fields
 
 
@@ -112,14 +114,18 @@ def _wind(measure: Measure, label: Label, unit: Unit | None, needed: bool, notes
     return Field(values, "m/s", unit is not None, measure.column.label)
 
 
-def _other(measure: Measure, label: Label, read: Floats | None, speed_unit: Unit | None, notes: Notes) -> Field | None:
+def _states_scale(column: Column) -> bool:
+    return temperature_unit_in(f"{column.name} ({column.about})") is not None
+
+
+def _other(measure: Measure, label: Label, speed_unit: Unit | None, notes: Notes) -> Field | None:
     column = measure.column
     about = f"{column.name} ({column.about})"
     if label.quantity == DIRECTION:
-        return Field(measures.directions(measure, about) if read is None else read, "°", True, column.label)
+        return Field(measures.directions(measure, about), _UNITS[DIRECTION], True, column.label)
     if label.quantity == TEMPERATURE:
-        read = measures.temperatures(measure, about, speed_unit or METRES_PER_SECOND, notes) if read is None else read
-        return None if read is None else Field(read, "°C", temperature_unit_in(about) is not None, column.label)
+        celsius = measures.temperatures(measure, about, speed_unit or METRES_PER_SECOND, notes)
+        return None if celsius is None else Field(celsius, _UNITS[TEMPERATURE], _states_scale(column), column.label)
     values = measure.numbers().values
     values[np.isin(values, (-999, -9999)) | (np.abs(values) > _FILL_VALUE)] = np.nan
     unit = unit_of(column)

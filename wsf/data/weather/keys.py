@@ -23,7 +23,7 @@ _UNSPECIFIC_TIME = re.compile(r"time|date|datetime|forecast(?:time|date)")
 _LEAD_UNIT = r"(?:in)?(?:h|hrs?|hours?|min|mins|minutes?|s|secs?|seconds?|d|days?)"
 _LEAD = re.compile(
     rf"(?:(?:forecast|fcst|prediction)?(?:lead|step|horizon)(?:time)?|(?:forecast|fcst|prediction)"
-    rf"(?:period|time|timedelta|offset|hour|hr|minute)s?|fxx|fhr?|fhour|tau|hors)(?:{_LEAD_UNIT})?|{_LEAD_UNIT}ahead"
+    rf"(?:period|time|timedelta|offset|hour|hr|minute)s?|fxx|fhr|fhour|tau|hors)(?:{_LEAD_UNIT})?|{_LEAD_UNIT}ahead"
 )
 _MEMBER = re.compile(
     r"(?:ens|ensemble)?(?:member|mem|mbr)(?:id|no|number)?|ens|ensemble|number|reali[sz]ation|perturbation(?:number)?"
@@ -101,9 +101,9 @@ def find_keys(table: Table, site_names: Collection[str]) -> Keys:
     members = sorted(named(_MEMBER), key=lambda column: column.key in ("number", "ens", "ensemble"))
     members = [column for column in members if not any(re.search(r"\.\d*[1-9]", cell) for cell in column.filled)]
     models = [column for column in named(_MODEL) if column is not site and (column.kind is Kind.TEXT or _few(column))]
-    levels = sorted(named(_LEVEL), key=lambda column: -len(set(column.filled)))
+    levels = sorted(filter(_holds_levels, named(_LEVEL)), key=lambda c: (c.key == "z", -len(set(c.filled))))
     # Of several columns that each hold one height, nothing tells which is the wind's.
-    level = first(levels) if len(levels) == 1 or any(len(set(column.filled)) > 1 for column in levels) else None
+    level = first(levels) if len(levels) == 1 or any(len(set(column.filled)) > 1 for column in levels[:1]) else None
     others = [*issues, *leads, *members, *models, *levels, *points, *(c for pair in pairs for c in pair)]
     return Keys(
         issue=issue,
@@ -147,6 +147,14 @@ def _is_small(column: Column) -> bool:
 def _is_hour(column: Column) -> bool:
     hour = r"t?(?:[01]?\d|2[0-3])(?:\.0|:?00|:00:00)? ?(?:z|utc)?"
     return bool(column.filled) and all(re.fullmatch(hour, cell.lower()) for cell in column.filled)
+
+
+def _holds_levels(column: Column) -> bool:
+    """Whether a column named as a level is one: `z` may be the geopotential, and `height` vary with the weather."""
+    distinct = len(set(column.filled))
+    if column.key in ("z", "altitude"):
+        return 1 < distinct <= len(column.filled) / 2
+    return column.key != "height" or distinct <= max(len(column.filled) / 2, 8)
 
 
 def _few(column: Column) -> bool:

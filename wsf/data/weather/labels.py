@@ -134,7 +134,13 @@ def label_columns(names: tuple[str, ...], paired: bool, any_model: bool = False)
         model = next((model for model in models if f"_{model}_" in f"_{text}_"), "")
         rest = f"_{text}_".replace(f"_{model}_", "_").strip("_") if model else text
         label = _parse(rest or (SPEED if model or member is not None else "value"), paired)
-        labels.append(label._replace(member=member, model=model))
+        labels.append(label._replace(member=member, model=models[0] if len(models) == 1 else model))
+    if not any(
+        label.quantity in (SPEED, EAST) and label.is_wind for label in labels
+    ):  # then a column such as ens_mean is the wind
+        labels = [
+            label._replace(quantity=SPEED, tag=label.quantity) if _is_summary(label) else label for label in labels
+        ]
     # Open-Meteo writes the control run without a member's number.
     ensembles = {label._replace(member=None) for label in labels if label.member is not None}
     return tuple(
@@ -147,6 +153,8 @@ def label_columns(names: tuple[str, ...], paired: bool, any_model: bool = False)
 def _plain(name: str) -> str:
     """Return a column's name in snake case, without its unit."""
     text = words.normalise(words.split_case(without_unit(name[:300])))
+    if re.search(r"(?:deg(?:rees?)?|°)[)\] ]*$", name.lower()) and re.fullmatch(r"wind[\W\d_]*m?", text):
+        text += " direction"  # only its unit tells wind_deg from a speed
     text = re.sub(r"(?<=\d)(m|ms)(?=$|_s$|_s_)", r"m", text)  # a height, perhaps with a boom's bearing
     return snake(_ABOVE_GROUND.sub("_", snake(without_speed_unit(text))))
 
@@ -176,6 +184,10 @@ def _without_members(texts: list[str], paired: bool) -> tuple[list[str], list[in
     return stems, members
 
 
+def _is_summary(label: Label) -> bool:
+    return label.kind == "speed" and label.quantity not in (SPEED, GUST)
+
+
 def _models(labels: Collection[Label], any_model: bool) -> list[str]:
     """Return the models that the winds' names end or start in, longest first."""
     winds = [label for label in labels if label.is_wind and label.quantity != DIRECTION]
@@ -201,8 +213,8 @@ def _parse(text: str, paired: bool) -> Label:
         bare = not snake(_FILLER.sub("", _ENSEMBLE.sub("", _STATISTIC.sub("", _SPREAD.sub("", name)))))
         of_wind: VariableKind = "spread" if _SPREAD.search(name) else "speed"
         return Label(_USUAL_NAME.get(name, name), of_wind if bare else "other", height if snake(rest) else None)
-    rest = snake(_FILLER.sub("_", rest))
-    if height is None and (found := _BARE_NUMBER.search(rest)) and int(found[1]) <= 1000:
+    rest, lowest = snake(_FILLER.sub("_", rest)), 2 if quantity == TEMPERATURE else 5  # ws_2 is a second speed
+    if height is None and (found := _BARE_NUMBER.search(rest)) and lowest <= int(found[1]) <= 1000:
         low = int(found[1]) <= HIGHEST_LEVEL
         height = float(found[1]) if low else None
         rest = snake(_BARE_NUMBER.sub("_" if low else r"_\1hpa", rest, count=1))
@@ -244,5 +256,5 @@ def _numbers_of(text: str) -> str:
 def as_quantity(label: Label, quantity: str, column: Column) -> Label:
     """Return the label of a column that the reader of measurements takes for `quantity`, whatever its name."""
     if label.quantity != quantity:
-        label = label._replace(tag=label.quantity if label.kind == "speed" else "").of(quantity)
+        label = label._replace(tag=label.quantity if _is_summary(label) else "").of(quantity)
     return label if label.height is not None else label._replace(height=roles.height_of(column))

@@ -8,7 +8,7 @@ from wsf.data.weather_runs import Nanoseconds
 from wsf.distribution import Floats
 
 _FEWEST_PAIRS = 24
-_LIGHTEST_MEAN = 1.0  # m/s; the ratio to a calm or a frozen sensor says nothing
+_LIGHTEST = 1.0  # m/s; the ratio to a calm or a frozen sensor says nothing
 
 
 def measured_speed(series: Series) -> Floats | None:
@@ -31,8 +31,8 @@ def speed_ratio(series: Series, times: Nanoseconds, speeds: Floats) -> tuple[flo
     if measured is None:
         return None
     measured = at_times(series, measured, times)
-    both = np.isfinite(measured + speeds)
-    if both.sum() < _FEWEST_PAIRS or measured[both].mean() < _LIGHTEST_MEAN:
+    both = np.isfinite(speeds) & (measured >= _LIGHTEST)
+    if both.sum() < _FEWEST_PAIRS:
         return None
     return float(speeds[both].mean() / measured[both].mean()), days_in(times[both])
 

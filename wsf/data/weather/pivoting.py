@@ -66,10 +66,25 @@ def _is_sorted(table: WeatherRows) -> bool:
     return bool(later.all())
 
 
+def at_its_level(table: WeatherRows) -> WeatherRows:
+    """Give the winds of a table the level that all of its rows share, if they do."""
+    levels = table.keys["level"].unique() if "level" in table.keys else []
+    if len(levels) != 1:
+        return table
+    winds = [label for label in (*table.fields, *table.chosen.values()) if label.is_wind]
+    return table.relabelled({label: _at_level(label, levels[0]) for label in winds})
+
+
 def pivot(tables: Sequence[WeatherRows], notes: Notes) -> Sheet:
     """Put the tables' rows into one sheet."""
     sheet, places = distinct_rows(tables)
-    active = [name for name in ("member", "level", "point") if _tells_apart(name, tables, places)]
+    active = [name for name in ("member", "point") if tells_apart(name, tables, places)]
+    # The height of the ground, which differs between grid points, is no level.
+    spots = [
+        rows + len(sheet.times) * table.keys["point"].codes.astype(np.intp) if "point" in table.keys else rows
+        for table, rows in zip(tables, places, strict=True)
+    ]
+    active += ["level"] * tells_apart("level", tables, spots)
     for table, rows in zip(tables, places, strict=True):
         keys = {name: table.keys[name] for name in active if name in table.keys}
         codes, cases = _cases(keys, len(rows))
@@ -80,10 +95,7 @@ def pivot(tables: Sequence[WeatherRows], notes: Notes) -> Sheet:
                 f"The weather table has {len(cases):,} combinations of {' and '.join(keys)}, and few of them at each "
                 "time. Keep the same ones throughout."
             )
-        only = table.keys["level"].unique() if "level" in table.keys and "level" not in keys else []
         for label, field in table.fields.items():
-            if len(only) == 1 and label.is_wind:
-                label = _at_level(label, only[0])
             if not keys and len(tables) == 1 and sheet.times is table.times:  # in order already, as most tables are
                 _add(sheet, label, field, notes)
                 continue
@@ -101,14 +113,14 @@ def pivot(tables: Sequence[WeatherRows], notes: Notes) -> Sheet:
     return sheet
 
 
-def _tells_apart(name: str, tables: Sequence[WeatherRows], places: list[Places]) -> bool:
+def tells_apart(name: str, tables: Sequence[WeatherRows], places: list[Places]) -> bool:
     """Whether a key takes several values at one time. A grid point that moved with a new model version does not."""
     having = [(table.keys[name], rows) for table, rows in zip(tables, places, strict=True) if name in table.keys]
     if not having:
         return False
     names = pd.Index(sorted({each for key, _ in having for each in key.categories}))
     codes = np.concatenate([names.get_indexer(key.categories)[key.codes] for key, _ in having])
-    rows = np.concatenate([rows for _, rows in having])
+    rows = pd.factorize(np.concatenate([rows for _, rows in having]))[0]
     last = np.zeros(rows.max() + 1, dtype=codes.dtype)
     last[rows] = codes
     return bool((last[rows] != codes).any())

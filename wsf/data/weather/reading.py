@@ -106,7 +106,7 @@ def _one_wind(tables: Sequence[WeatherRows], notes: Notes) -> Sequence[WeatherRo
     """Give one label to the main winds of tables that follow each other in time, but name them differently."""
     if len(tables) < 2 or any("model" in table.keys for table in tables):
         return tables
-    speeds = [table.main_speed for table in tables]
+    speeds = [table.chosen.get(SPEED) for table in tables]
     labels = {speed for speed in speeds if speed}
     if len(labels) < 2 or None in speeds or any(label.model or label.member is not None for label in labels):
         return tables
@@ -123,8 +123,7 @@ def _one_wind(tables: Sequence[WeatherRows], notes: Notes) -> Sequence[WeatherRo
     for table, speed in zip(tables, speeds, strict=True):
         assert speed is not None
         names = {speed.of(part): speed.of(part)._replace(height=height, tag="") for part in WIND}
-        fields = {names.get(label, label): field for label, field in table.fields.items()}
-        joined.append(replace(table, fields=fields, chosen={k: names.get(v, v) for k, v in table.chosen.items()}))
+        joined.append(table.relabelled(names))
     return joined
 
 

@@ -13,6 +13,8 @@ from wsf.distribution import Floats
 
 Fields = dict[Label, Field]
 
+_OTHER_DIRECTION = re.compile(r"_(?:direction|dir)$|^mwd$")  # of waves or currents
+_LOPSIDED = -2  # the rank of a maximum, a quantile or one member
 MOST_POINTS = 9  # that keep their own wind; all of them count in the mean
 
 
@@ -55,10 +57,11 @@ def complete_winds(fields: Fields, chosen: Collection[tuple[Label, Label]]) -> F
                 column = f"{field.column}, {fields[direction].column}"
                 for axis, values in zip((EAST, NORTH), components(field.values, fields[direction].values), strict=True):
                     done[label.of(axis)] = field._replace(values=values, column=column)
-    for label in unused:
+    for label in [*unused, *(label for label in done if _OTHER_DIRECTION.search(label.quantity))]:
+        done.pop(label, None)
         for name, wave in (("sin", np.sin), ("cos", np.cos)):
             values = wave(np.deg2rad(fields[label].values))
-            done[label._replace(quantity=f"{DIRECTION}_{name}")] = fields[label]._replace(values=values, unit=None)
+            done[label._replace(quantity=f"{label.quantity}_{name}")] = fields[label]._replace(values=values, unit=None)
     return done
 
 
@@ -70,6 +73,8 @@ def _direction_of(
     if has_components:
         return None
     alike = [direction for direction in directions if direction.tag in (speed.tag, f"{speed.tag}_to".lstrip("_"))]
+    if not alike and _rank(speed)[0] == 0:  # an ensemble's mean
+        alike = [direction for direction in directions if not direction.tag]
     return min(alike, key=lambda each: (abs((each.height or 0) - (speed.height or 0)), each.name), default=None)
 
 
@@ -141,6 +146,7 @@ def primary_labels(fields: Fields, chosen: Collection[Label]) -> dict[str, Label
     """Return the labels of the main wind and temperature: those `chosen`, or the highest wind and the air there."""
     filled = {label for label, field in fields.items() if not label.point and np.isfinite(field.values).any()}
     speeds = [label for label in fields if label.kind == "speed" and not label.point and "gust" not in label.name]
+    speeds = [label for label in speeds if label in chosen or _rank(label)[0] > _LOPSIDED]
     if not speeds:
         return {}
     speed = max(speeds, key=lambda label: (label in filled, label in chosen, *_rank(label), label.name))
@@ -162,8 +168,8 @@ def _rank(label: Label) -> tuple[int, float]:
     if level := re.fullmatch(r"(\d+)hpa|level(\d+)", label.tag):
         return 1, float(level[1] or level[2])
     central = re.search(r"mean|avg|average|median|[pq]50\b", label.name)
-    lopsided = re.search(r"max|min|[pq]\d|perc|quantile|control|single", label.name)
-    return 0 if central else -2 if lopsided else -1, label.height or 0
+    lopsided = re.search(r"max|(?<!\d)min|[pq]\d|perc|quantile|control|single", label.name)
+    return 0 if central else _LOPSIDED if lopsided else -1, label.height or 0
 
 
 def _tagged(label: Label, word: str) -> Label:

@@ -1,7 +1,7 @@
 """Rows of one weather table: their times and other keys, and their values under labels, in the file's order."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -34,8 +34,7 @@ class WeatherRows:
     """One table's rows.
 
     `keys` has whichever of "site", "model", "member", "level" and "point" the rows are told apart by. `chosen` are the
-    labels that the reader of measurements takes as the speed, the direction and the temperature, and `released` the
-    values that follow from them.
+    labels of its main speed, direction and temperature, and `released` what `fields.released_values` gives.
     """
 
     file: str
@@ -48,11 +47,11 @@ class WeatherRows:
     site_column: str | None
     names_issue_time: bool
 
-    @property
-    def main_speed(self) -> Label | None:
-        """The label of the chosen speed, or else of the highest pair of components' speed."""
-        pairs = [label.of(SPEED) for label in self.fields if label.kind == "east" and label.of(NORTH) in self.fields]
-        return self.chosen.get(SPEED) or max(pairs, key=lambda label: (not label.tag, label.height or 0), default=None)
+    def relabelled(self, names: Mapping[Label, Label]) -> "WeatherRows":
+        """Return the rows with some labels replaced, unless that would give two fields the same one."""
+        fields = {names.get(label, label): field for label, field in self.fields.items()}
+        chosen = {quantity: names.get(label, label) for quantity, label in self.chosen.items()}
+        return replace(self, fields=fields, chosen=chosen) if len(fields) == len(self.fields) else self
 
     def take(self, rows: np.ndarray) -> "WeatherRows":
         """Return some of the rows."""
@@ -89,11 +88,11 @@ def read_rows(
     columns = [column for column in labels if column in rest.columns and column.label not in taken]
     labels = _labels(columns, paired, any_model=not has_speed)
     picked = {SPEED: choices.speed_column if has_speed else None, DIRECTION: choices.direction_column}
-    chosen = {}
-    for quantity, name in (picked | {TEMPERATURE: choices.temperature_column}).items():
-        if column := next((column for column in rest.columns if column.label == name), None):
-            labels[column] = as_quantity(labels.get(column, Label(quantity).of(quantity)), quantity, column)
-            chosen[quantity] = column
+    chosen = {
+        quantity: (column, as_quantity(labels.get(column, Label(quantity).of(quantity)), quantity, column))
+        for quantity, name in (picked | {TEMPERATURE: choices.temperature_column}).items()
+        if (column := next((column for column in rest.columns if column.label == name), None))
+    }
     if len(records.time_cells) < len(cells):
         cells = cells.loc[records.time_cells.index]
     times, issued, told = row_timing(table, rest, keys, records, cells, in_utc, notes)
@@ -104,7 +103,7 @@ def read_rows(
         issued=issued,
         keys=_row_keys(keys, cells) | ({} if records.sites is None else {"site": records.sites}),
         fields=fields,
-        chosen={quantity: labels[column] for quantity, column in chosen.items()},
+        chosen=_highest_pair(fields) | {quantity: label for quantity, (_, label) in chosen.items()},
         released=released_values(records, fields, has_speed),
         site_column=choices.site_column,
         names_issue_time=keys.issue is not None,
@@ -116,6 +115,12 @@ def read_rows(
     if not usable.any():
         raise WsfError("No row has a readable time. Write times as 2024-03-31 14:00.")
     return rows if usable.all() else rows.take(usable)
+
+
+def _highest_pair(fields: Collection[Label]) -> dict[str, Label]:
+    """Choose the speed of the highest plain pair of components, if there is one."""
+    pairs = [label for label in fields if label.kind == "east" and not label.tag and label.of(NORTH) in fields]
+    return {SPEED: max(pairs, key=lambda label: label.height or 0).of(SPEED)} if pairs else {}
 
 
 def _labels(columns: Sequence[Column], paired: bool, any_model: bool = False) -> dict[Column, Label]:
