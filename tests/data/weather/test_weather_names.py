@@ -101,6 +101,12 @@ def test_a_gust_is_in_the_unit_of_the_speed_beside_it():
     np.testing.assert_allclose(runs_of(KEYS.assign(speed_kmh=18.0, gust=36.0)).values["gust"], 10)
 
 
+def test_numbers_in_names_are_not_always_heights_or_members():
+    assert runs_of(KEYS.assign(ws_p10=1.0, ws_p50=2.0, ws_p90=3.0)).values["wind_speed"][0] == 2
+    earlier = {f"wind_speed_10m_previous_day{day}": 9.0 for day in (1, 2, 3)}
+    assert list(runs_of(KEYS.assign(wind_speed_10m=1.0, **earlier)).values) == ["wind_speed", *earlier]
+
+
 def test_a_wind_aloft_is_not_the_main_one():
     runs = runs_of(TABLE.assign(u850=20.0, v850=0.0))
     assert runs.variables["wind_speed"].height == 100

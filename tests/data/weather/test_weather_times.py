@@ -1,5 +1,7 @@
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from weather_support import HOUR, START, assert_same, forecasts, runs_of, site
 
 from wsf import WsfError
@@ -49,6 +51,24 @@ def test_an_analysis_from_cfgrib_has_no_runs():
     rows = HOURS == 0
     assert runs_of(WIND.assign(time=ISSUE, step=STEP, valid_time=VALID)[rows]).issued is None
     assert runs_of(WIND.assign(time=ISSUE, step=STEP)[rows]).issued is None
+
+
+def test_herbies_files_of_one_step_and_one_level_make_up_runs():
+    def step(issued, hours, height, **values):
+        coordinates = {"time": issued, "step": hours * HOUR, "valid_time": issued + hours * HOUR}
+        coordinates |= {"heightAboveGround": height, "latitude": ("point", [40.1]), "longitude": ("point", [248.0])}
+        return xr.Dataset({name: ("point", [value]) for name, value in values.items()}, coordinates)
+
+    files = [
+        file
+        for issued in (START, START + 6 * HOUR)
+        for hours in (0, 1)
+        for file in (step(issued, hours, 80.0, u=-3.0, v=4.0), step(issued, hours, 2.0, t2m=273.15 + hours))
+    ]
+    runs = runs_of(files)
+    assert list((runs.issued - START.value) // HOUR.value) == [0, 0, 6, 6]
+    assert runs.variables["wind_speed"].height == 80
+    np.testing.assert_allclose([runs.values["wind_speed"], runs.values["temperature"]], [[5] * 4, [0, 1, 0, 1]])
 
 
 def test_a_count_of_rows_called_step_is_no_lead():

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wsf.data.notes import Notes, listing
 from wsf.data.series import DIRECTION, SPEED, TEMPERATURE
@@ -23,8 +25,7 @@ from wsf.data.weather.reducing import (
     primary_labels,
 )
 from wsf.data.weather.rows import WeatherRows
-from wsf.data.weather_runs import PRIMARY, Nanoseconds, Variable, WeatherRuns
-from wsf.distribution import Floats
+from wsf.data.weather_runs import PRIMARY, Variable, WeatherRuns
 from wsf.errors import WsfError
 
 _WIDEST_GRID = 3.0  # degrees
@@ -56,13 +57,15 @@ def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
         if primary := primary_labels(sheets[model].fields, chosen):
             primaries[model] = primary
     if not primaries:
-        columns = list(dict.fromkeys(field.column for table in tables for field in table.fields.values()))
+        given = list(dict.fromkeys(field.column for table in tables for field in table.fields.values()))
         raise WsfError(
-            f"The weather table has no column that is named as a wind, among {listing(columns, 20)}. "
+            f"The weather table has no column that is named as a wind, among {listing(given, 20)}. "
             "Call the speed wind_speed, or its components u100 and v100."
         )
     if len(primaries) == 1 and len(sheets) > 1:  # the one model's name tells nothing
         sheets = {"" if model in primaries else model or "other": sheet for model, sheet in sheets.items()}
+    if len(primaries) > 1 and "" in primaries:  # rows that name no model, among those that do
+        sheets["unnamed"], primaries["unnamed"] = sheets.pop(""), primaries.pop("")
     if len(primaries) == 1:
         models, primaries = [model for model in primaries if model], {"": next(iter(primaries.values()))}
     else:
@@ -140,7 +143,7 @@ def _order(label: Label) -> tuple[object, ...]:
     return label.model, label.point, label.kind == "other", group, -(label.height or 0), label.tag, axis, label.name
 
 
-def _bytes(*arrays: Floats | Nanoseconds) -> list[bytes]:
+def _bytes(*arrays: NDArray[Any]) -> list[bytes]:
     return [array.tobytes() for array in arrays]
 
 

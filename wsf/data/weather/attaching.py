@@ -39,12 +39,14 @@ def attach_runs(
     attached = []
     for series in sites:
         own = shared or found.get(series.site)
-        attached.append(replace(series, weather=own and _without_target(own.runs, series, notes)))
+        attached.append(replace(series, weather=_without_target(own.runs, series, notes) if own else None))
     if not (covered := [series.site for series in attached if _overlaps(series, origin)]):
         raise WsfError(_uncovered(attached, found))
     if len(covered) < len(sites):
         lacking = next(series.site for series in sites if series.site not in covered)
         notes.warn(f"The weather table has nothing for {len(sites) - len(covered)} of the sites, such as {lacking!r}.")
+    if not any(series.weather and np.isfinite(series.weather.values[SPEED]).any() for series in attached):
+        notes.warn("Every speed in the weather table is missing.")
     if doubt := next(filter(None, map(_doubt_on_unit, attached)), None):
         notes.warn(f"{doubt} If it is not in m/s, put its unit in the column's name, as in 'wind_speed (km/h)'.")
     return attached

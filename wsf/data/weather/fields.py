@@ -49,7 +49,7 @@ def read_fields(
     """Return the labelled columns. Those that are `chosen` have been read already, into `records`."""
     choices = records.choices
     # A gust or a spread that states no unit is in that of the speed beside it.
-    usual = parse_speed_unit(choices.unit) if choices.unit_stated else None
+    usual = parse_speed_unit(choices.unit) if choices.unit and choices.unit_stated else None
     read = []
     for quantity, (column, label) in chosen.items():
         stated = {SPEED: choices.unit_stated, TEMPERATURE: _states_scale(column)}.get(quantity, True)

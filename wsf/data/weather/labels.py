@@ -173,7 +173,7 @@ def _without_members(texts: list[str], paired: bool) -> tuple[list[str], list[in
         for stem, numbers in counts.items()
         if len(numbers) >= 3 and min(numbers.values()) <= 1 and max(numbers.values()) <= len(numbers)
     }
-    sizes = {len(numbers) for stem, numbers in counted.items() if _parse(stem or SPEED, paired).is_wind}
+    sizes = {len(numbers) for stem, numbers in counted.items() if _is_plain_wind(_parse(stem or SPEED, paired))}
     for stem, numbers in counted.items():
         for i, number in numbers.items() if len(numbers) in sizes else ():
             stems[i], members[i] = stem, number
@@ -182,6 +182,10 @@ def _without_members(texts: list[str], paired: bool) -> tuple[list[str], list[in
         if members[i] is None and _CONTROL.search(text) and (stem := _CONTROL.sub("", text).strip("_")) in ensembles:
             stems[i], members[i] = stem, CONTROL
     return stems, members
+
+
+def _is_plain_wind(label: Label) -> bool:
+    return label.is_wind and (not label.tag or bool(MODEL_WORDS.search(label.tag)))
 
 
 def _is_summary(label: Label) -> bool:

@@ -45,4 +45,4 @@ def days_in(times: Nanoseconds) -> float:
 
 def ranks(values: Floats) -> Floats:
     """Return each value's rank, with ties sharing theirs and NaN for NaN."""
-    return pd.Series(values).rank().to_numpy(float)
+    return np.asarray(pd.Series(values).rank(), dtype=np.float64)

@@ -68,7 +68,7 @@ def _is_sorted(table: WeatherRows) -> bool:
 
 def at_its_level(table: WeatherRows) -> WeatherRows:
     """Give the winds of a table the level that all of its rows share, if they do."""
-    levels = table.keys["level"].unique() if "level" in table.keys else []
+    levels = [str(level) for level in table.keys["level"].unique()] if "level" in table.keys else []
     if len(levels) != 1:
         return table
     winds = [label for label in (*table.fields, *table.chosen.values()) if label.is_wind]

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
-import pandas as pd
 
 from wsf.data import words
 from wsf.data.columns.table import NotWindData, Table
@@ -17,7 +16,7 @@ from wsf.data.series import SPEED
 from wsf.data.weather.assembling import SiteWeather, assemble
 from wsf.data.weather.labels import MODEL_WORDS, WIND, snake, wind_quantities
 from wsf.data.weather.pivoting import RepeatedForecast, distinct_rows
-from wsf.data.weather.rows import WeatherRows, read_rows
+from wsf.data.weather.rows import WeatherRows, categories, read_rows
 from wsf.errors import WsfError
 
 _MOST_MODELS = 12  # among files that do not name theirs
@@ -31,6 +30,9 @@ def read_weather(
     `site_names` are the data's, and `in_utc` says whether its times have a zone. It is None if there is no data.
     """
     tables = _tables(source, site_names, in_utc, notes)
+    # cfgrib gives an analysis an issue time too, at a lead of zero.
+    if not any(table.names_issue_time or _looks_ahead(table) for table in tables):
+        tables = [replace(table, issued=None) for table in tables]
     if len({(table.issued is None, "site" in table.keys) for table in tables}) != 1:
         raise WsfError("The weather tables differ: give all or none of them an issue time, and a site column.")
     if tables[0].issued is None:
@@ -38,6 +40,8 @@ def read_weather(
             "The weather table has no issue time, so all of it counts as known at every origin. "
             "Scores are then an upper bound on what real forecasts would give."
         )
+    elif all(table.issued is not None and (table.times < table.issued).mean() > 0.8 for table in tables):
+        notes.warn("Most of the weather's rows are for times before their issue time. Are the two columns swapped?")
     tables = [_locations_as_points(table, site_names) for table in tables]
     known = ["_".join(MODEL_WORDS.findall(_stem(table.file))) for table in tables]
     named = len(set(known)) > 1 and all(known)
@@ -78,6 +82,10 @@ def _tables(source: Source, site_names: Collection[str], in_utc: bool | None, no
     return tables
 
 
+def _looks_ahead(table: WeatherRows) -> bool:
+    return table.issued is not None and bool((table.issued != table.times).any())
+
+
 def _locations_as_points(table: WeatherRows, site_names: Collection[str]) -> WeatherRows:
     """Open-Meteo numbers the places of one request in `location_id`. Around a single site they are grid points."""
     sites = table.keys.get("site")
@@ -97,7 +105,7 @@ def _stem(file: str) -> str:
 
 def _as_models(tables: Sequence[WeatherRows], names: Sequence[str]) -> list[WeatherRows]:
     return [
-        replace(table, keys={"model": pd.Categorical([name]).take(np.zeros(len(table.times), int))} | table.keys)
+        replace(table, keys={"model": categories([name], np.zeros(len(table.times), int))} | table.keys)
         for table, name in zip(tables, names, strict=True)
     ]
 

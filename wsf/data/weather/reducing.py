@@ -146,7 +146,8 @@ def primary_labels(fields: Fields, chosen: Collection[Label]) -> dict[str, Label
     """Return the labels of the main wind and temperature: those `chosen`, or the highest wind and the air there."""
     filled = {label for label, field in fields.items() if not label.point and np.isfinite(field.values).any()}
     speeds = [label for label in fields if label.kind == "speed" and not label.point and "gust" not in label.name]
-    speeds = [label for label in speeds if label in chosen or _rank(label)[0] > _LOPSIDED]
+    # A maximum or an outer quantile is the main wind only if it is called just that, and there is no other.
+    speeds = [label for label in speeds if _rank(label)[0] > _LOPSIDED] or [each for each in speeds if each in chosen]
     if not speeds:
         return {}
     speed = max(speeds, key=lambda label: (label in filled, label in chosen, *_rank(label), label.name))

@@ -11,7 +11,7 @@ import pandas as pd
 from wsf.data import words
 from wsf.data.columns import roles
 from wsf.data.columns.cells import Kind, to_numbers
-from wsf.data.columns.table import Column, Table
+from wsf.data.columns.table import Column, NotWindData, Table
 from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import ReadOptions
 from wsf.data.records import Records, extract
@@ -141,7 +141,7 @@ def _records(
 ) -> tuple[Records, bool]:
     """Read the table as one of measurements. Return its records, and whether their speed is one of its columns."""
     time = keys.issue if keys.issue in table.columns else keys.valid if keys.maybe_issue else None
-    options = ReadOptions(time_column=time and time.label, site_column=keys.site and keys.site.label)
+    options = ReadOptions(time_column=time.label if time else None, site_column=keys.site.label if keys.site else None)
     labels = {column: label for column, label in labels.items() if column in table.columns}
     components = [column for column, label in labels.items() if label.quantity in (EAST, NORTH)]
     barred = components + [c for c, label in labels.items() if label.kind == "spread" or label.quantity == GUST]
@@ -153,7 +153,9 @@ def _records(
         try:
             own = Notes()
             records = extract(offered, options, own)
-        except WsfError:
+        except WsfError as error:
+            if not labels and isinstance(error, NotWindData):
+                raise NotWindData("It has no column of numbers that could be a wind.") from error
             if not labels:
                 raise
         else:
@@ -172,21 +174,21 @@ def _row_keys(keys: Keys, cells: pd.DataFrame) -> dict[str, pd.Categorical]:
     found = {}
     if keys.model:
         codes, names = _distinct(cells[keys.model.position])
-        found["model"] = _categories([snake(name) for name in names], codes)
+        found["model"] = categories([snake(name) for name in names], codes)
     if keys.member:
         codes, names = _distinct(cells[keys.member.position])
-        found["member"] = _categories(_member_numbers(names), codes)
+        found["member"] = categories(_member_numbers(names), codes)
     if keys.level:
         codes, names = _distinct(cells[keys.level.position])
-        found["level"] = _categories(_levels(keys.level, names), codes)
+        found["level"] = categories(_levels(keys.level, names), codes)
     if len(keys.point) == 1:
         codes, names = _distinct(cells[keys.point[0].position])
-        found["point"] = _categories([snake(name) for name in names], codes)
+        found["point"] = categories([snake(name) for name in names], codes)
     elif keys.point:
         north, east = (np.round(to_numbers(cells[column.position]).values, 3) + 0.0 for column in keys.point)
         east = np.where(east > 180, east - 360, east) if "lon" in keys.point[1].key else east
         codes, places = pd.factorize(np.nan_to_num(north) + 1j * np.nan_to_num(east))
-        found["point"] = _categories([f"{place.real:.10g}_{place.imag:.10g}" for place in places], codes)
+        found["point"] = categories([f"{place.real:.10g}_{place.imag:.10g}" for place in places], codes)
     return found
 
 
@@ -195,8 +197,10 @@ def _distinct(cells: pd.Series) -> tuple[np.ndarray, list[str]]:
     return codes, ["" if pd.isna(value) else str(value).strip().removesuffix(".0") for value in values]
 
 
-def _categories(names: list[str], codes: np.ndarray) -> pd.Categorical:
-    return pd.Categorical(names).take(codes)
+def categories(names: list[str], codes: np.ndarray) -> pd.Categorical:
+    """Return a key whose rows have the `names` at their `codes`."""
+    key: pd.Categorical = pd.Categorical(np.array(names, dtype=object))
+    return key.take(codes)
 
 
 def _member_numbers(names: list[str]) -> list[str]:

@@ -70,8 +70,7 @@ def row_timing(
     if issue and issue not in read.columns:
         issued = _with_hour(_issue_times(table, issue, cells, in_utc, notes), keys, cells)
         both = (times != NO_TIME) & (issued != NO_TIME)
-        # In an analysis, cfgrib's two times are the same.
-        if keys.issue or ((issued <= times)[both].all() and (issued < times)[both].any()):
+        if keys.issue or (issued <= times)[both].all():
             return times, issued, f"time {name}; issue time {quote(issue.label)}"
         return times, None, f"time {name}"
     if keys.lead is None:
@@ -93,7 +92,7 @@ def _is_issue_time(times: Nanoseconds, seconds: Floats, keys: Keys, name: str, n
     assert keys.lead is not None
     known = (times != NO_TIME) & np.isfinite(seconds)
     if not seconds[known].any():
-        return None
+        return True if known.any() else None
     told = counts_from(times[known], seconds[known].astype(np.int64) * 10**9)
     if told is None and len(np.unique(seconds[known])) > 1 and len(np.unique(times[known])) == known.sum():
         return None  # a count of the rows
