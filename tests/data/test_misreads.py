@@ -69,7 +69,22 @@ def test_a_unit_that_is_written_but_unknown_is_refused(reading, content):
 
 
 @pytest.mark.parametrize(
-    "remark", ["80m", "80 m NE", "avg", "10 min mean", "hub height", "nacelle", "Sensor A", "1", "-", "WTG01", "Dublin"]
+    "remark",
+    [
+        "80m",
+        "80 m NE",
+        "avg",
+        "10 min mean",
+        "hub height",
+        "nacelle",
+        "Sensor A",
+        "1",
+        "-",
+        "WTG01",
+        "Dublin",
+        "gondel",
+        "ice-filtered",
+    ],
 )
 def test_other_remarks_are_no_units(reading, remark):
     got = reading(table({f"Wind speed ({remark})": SPEED}))
@@ -167,9 +182,10 @@ def test_an_airports_calm_has_no_direction(reading):
         ("Direction", DIRECTION * 2, "", False),
         ("Roof_WD", DIRECTION, "", True),
         ("Site_WD", DIRECTION / 4, "", True),
+        ("Dir. Viento", DIRECTION / 4, "", True),
         ("WD_80m_Avg", DIRECTION / 4, "", True),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_guessed_direction_must_agree_with_the_legend_and_the_values(reading, name, values, above, taken):
     assert reading(table({"Site_WS": SPEED, name: values}, above)).choices.direction_column == (name if taken else None)

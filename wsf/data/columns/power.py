@@ -67,10 +67,12 @@ def stated_power_unit(table: Table, column: Column) -> PowerUnit | None:
 def speaks_of_power(column: Column) -> bool:
     """Whether a column's name or unit is that of some power or energy, active or not."""
     text = f"{column.name} {column.about}"
+    if speed_unit_in(text) or re.search(r"\b(?:speed|velocity)\b", column.words):
+        return False
     unit = power_unit_in(text)
     named = words.POWER.search(column.words) or words.OUTPUT.search(column.words)
     # A lone W may be a boom's bearing, or the vertical wind.
-    return bool(named or (unit and (unit.name != "W" or re.search(r"[(\[]W[)\]]", text)))) and not speed_unit_in(text)
+    return bool(named or (unit and (unit.name != "W" or re.search(r"[(\[]W[)\]]", text))))
 
 
 def named_powers(table: Table) -> list[Column]:

@@ -25,7 +25,7 @@ _OTHER_QUANTITY = re.compile(
     r"\b(?:soil|moist|rain|precip|humid|pressure|radiat|irradia|visib|snow|cloud|water|wave|evap|sunshine|deficit|"
     r"weekday|dew ?point|mm\b|hpa\b|w m 2\b)"
 )
-_OF_A_VANE = re.compile(r"\b(?:wd|dir|[a-z]|m?[nsew]{1,3}|ft|at|ch|true|mag|abs|amb|hub|met|mast|sonic)\b|[\d. ]")
+_OF_A_VANE = re.compile(r"\b(?:[a-z]|m?[nsew]{1,3}|ft|ch|true|abs|amb|hub|met|mast|sonic|lidar|obs|hi|mins?)\b|[\d. ]")
 _NOT_IN_AIR = re.compile(r"\b(?:soil|water|sea|grass|dew ?point|wet[ -]?bulb)(?: surface)? temp", re.IGNORECASE)
 _TURBINE = re.compile(r"\b(?:wtg|wt|wec|wea|turbine|turb|t|site|station|unit) \d")
 
@@ -125,7 +125,7 @@ def _is_something_else(table: Table, column: Column) -> bool:
 
 
 def _holds_directions(table: Table, column: Column, speed: Column) -> bool:
-    """Whether the values bear out the name. One that has "wd" or "dir" among other words needs them to."""
+    """Whether the values bear out the name. One that has "wd" or "dir" after an unknown word needs them to."""
     if column.kind is Kind.TEXT or column.name == "wind_direction":
         return True
     values = to_numbers(pd.Series(column.filled)).values
@@ -135,10 +135,11 @@ def _holds_directions(table: Table, column: Column, speed: Column) -> bool:
     text = " ".join([column.words, *map(words.words, _legend(table, column)), column.name, column.about])
     if re.search(r"wi?nd|\bdeg|°", text) or words.DIRECTION.search(re.sub(r"\b(?:wd|dir)\b", "", text)):
         return True
-    own = " ".join(word for word in column.words.split() if word not in speed.words.split())
-    if not _OF_A_VANE.sub("", words.MEAN.sub("", own)):
-        return True
-    return not _OTHER_QUANTITY.search(column.words) and bool(values.max(initial=0) > 180)
+    if _OTHER_QUANTITY.search(column.words):
+        return False
+    before = re.split(r"\b(?:wd|dir)\b", column.words)[0].split()
+    foreign = _OF_A_VANE.sub("", words.MEAN.sub("", " ".join(set(before) - set(speed.words.split()))))
+    return not foreign or bool(values.max(initial=0) > 180)
 
 
 def _spaced(column: Column) -> str:

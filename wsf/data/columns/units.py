@@ -26,7 +26,7 @@ _INVERSE = r"(?:\^|\*\*)?-1"
 _SPEEDS = {
     Unit(
         "km/h", 1 / 3.6
-    ): rf"(?:km|kilomet(?:er|re)s?){_PER}{_HOUR}|km[ ._]?h(?:r|{_INVERSE})?|km?ph|км/ч|(?:公里|千米)/小?时",
+    ): rf"(?:km|kilomet(?:er|re)s?){_PER}{_HOUR}|km[ ._*·]?h(?:r|{_INVERSE})?|km?ph|км/ч|(?:公里|千米)/小?时",
     Unit("mph", 0.44704): rf"mph|mp/h|(?:mi|miles?){_PER}{_HOUR}",
     Unit(
         "knots", 1852 / 3600
@@ -38,7 +38,7 @@ _SPEEDS = {
     Unit("dm/s", 0.1): rf"dm{_PER}{_SECOND}",
     Unit("m/min", 1 / 60): rf"(?:m|met(?:er|re)s?){_PER}min(?:ute)?",
     METRES_PER_SECOND: (
-        rf"(?:m|met(?:er|re|ro)s?){_PER}{_SECOND}|m[ ._]?s(?:{_INVERSE})?|mps|米/秒"
+        rf"(?:m|met(?:er|re|ro)s?){_PER}{_SECOND}|m[ ._*·\\]?s(?:{_INVERSE})?|mps|米/秒"
         r"|\u043c/(?:\u0441\u0435\u043a|[\u0441c])"
     ),
 }

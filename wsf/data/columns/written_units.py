@@ -11,8 +11,11 @@ from wsf.errors import WsfError
 
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)")
 _RATE = re.compile(
-    r"[^\W\d_]+ ?(?:/| per ) ?(?:s|sec\w*|min\w*|h|hrs?|hours?|d|days?|weeks?)\b|\b[a-z]{1,3}[ .](?:s|h|d|min)\W{0,2}-1"
+    r"(?<![a-z])(?!ws|spd|speed|wind|avg|mean)[^\W\d_]+ ?(?:/| per ) ?(?:s|sec\w*|min\w*|h|hrs?|hours?|d|days?)\b"
+    r"|\b[a-z]{1,3}[ .](?:s|h|d|min)\W{0,2}-1"
 )
+# An abbreviation, a plural, or a word of length or speed. Other words in brackets are names and remarks.
+_LIKE_A_UNIT = re.compile(r"\w{1,3}|[b-df-hj-np-tv-z]{4,5}|[a-z]{5,}s|(?:furlong|yard|mile|inch|foot|mach|beaufort)s?")
 # What else stands where a unit may: a height, a statistic, or the sensor and its place.
 _REMARK = re.compile(
     r"\b(?:[a-z]|[nsew]{1,3}|m[nsew]{1,2}|ft|feet|met(?:er|re)s?|agl|amsl|asl|at|in|of|hub|height|top|upper|lower|"
@@ -34,7 +37,9 @@ def refuse_unknown_unit(table: Table, column: Column) -> None:
     bracketed = any(is_unit(text) for other in others for text in _BRACKETS.findall(f"{other.name} {other.about}"))
     written += [text for text in _BRACKETS.findall(f"{column.name} {column.about}") if _is_foreign(text, bracketed)]
     under = any(is_unit(word) for other in others for word in other.about.split()[:1])
-    if table.is_text and _is_foreign(column.about, under):
+    if table.is_text and (
+        _is_foreign(column.about, under) or (under and _unknown_words(column.about) == [column.about.lower()])
+    ):
         written.append(column.about)
     if written:
         raise WsfError(
@@ -52,9 +57,15 @@ def _is_foreign(text: str, among_units: bool) -> bool:
     """Whether `text` reads as a unit. `among_units` if the other columns have theirs in the same place."""
     if text.strip() in ("%", "°"):
         return True
+    unknown = _unknown_words(text)
+    if not unknown or (re.search(r"[^\W\d_][ _#-]?\d", text) and "-1" not in text):  # "WTG01" is a name
+        return False
+    lone = len(unknown) == 1 and (among_units or text == text.lower()) and _LIKE_A_UNIT.fullmatch(unknown[0])
+    return "/" in text or "-1" in text or bool(lone)
+
+
+def _unknown_words(text: str) -> list[str]:
     spaced = words.words(text[:100])
     for known in (words.WIND_SPEED, words.SPEED_ALONE, words.MEAN, words.OTHER_STATISTIC, _REMARK):
         spaced = known.sub(" ", spaced)
-    if not spaced.strip() or (re.search(r"[^\W\d_][ _#-]?\d", text) and "-1" not in text):  # "WTG01" is a name
-        return False
-    return "/" in text or "-1" in text or (len(spaced.split()) == 1 and (among_units or text == text.lower()))
+    return spaced.split()
