@@ -13,14 +13,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import yaml
 
+from wsf.data.series import Series
 from wsf.data.writing import safe_name
 from wsf.errors import WsfError
 from wsf.evaluation.outcome import Outcome
-from wsf.evaluation.plan import Plan
+from wsf.evaluation.plan import Entry, Plan
 from wsf.evaluation.recorder import Sink
 from wsf.evaluation.splits import TrainTestSplit
 from wsf.files import replacing
-from wsf.forecaster.config import flatten
+from wsf.forecaster import run_folder
+from wsf.forecaster.config import Config, flatten
+from wsf.forecaster.upgrading import as_stored, continuing
 from wsf.version import VERSION
 
 CONFIG, FORECASTS, REPORT, MODELS = "config.yaml", "forecasts.parquet", "report.html", "models"
@@ -33,21 +36,22 @@ _ADVICE = "Replace it with --overwrite, or choose another --out."
 
 
 def job_folder(label: str, seed: int, case: str | None) -> str:
-    """Return the part of one case, or with None, of a model that is fitted to all cases at once."""
+    """Return the folder of one case's job or, with None, of a job that is fitted to all cases at once."""
     return f"{_KEPT}/models/{safe_name(label)}/seed-{seed}/{'all+' if case is None else safe_name(case)}"
 
 
 @contextmanager
 def receiving(folder: Path) -> Iterator[Sink]:
-    """Yield a function that writes one more block of a part's forecasts."""
+    """Yield a function that writes one more block of a job's forecasts."""
     with _parquet(folder / FORECASTS) as write:
         yield lambda table: write(pa.Table.from_pandas(table, preserve_index=False), "")
 
 
 class BacktestFolder:
-    """Each job's forecasts wait in a file of their own until `gather` moves them all into forecasts.parquet.
+    """A backtest's folder, with a folder inside for each job's results under each label.
 
-    A part is one job's results under one label, and is named by its folder relative to the backtest's.
+    A `job` here is the name of such a folder, relative to the backtest's. Each job's forecasts wait in a file of their
+    own until `gather` moves them all into forecasts.parquet.
     """
 
     def __init__(self, path: Path) -> None:
@@ -55,16 +59,22 @@ class BacktestFolder:
         self._manifest = path / _KEPT / "manifest.json"
         self._groups: dict[str, list[int]] = {}
 
-    def open(self, plan: Plan, data: str, splits: Sequence[TrainTestSplit], horizon: int, overwrite: bool) -> None:
-        """Make the folder ready for `plan` on the data with that fingerprint, or refuse before changing anything."""
+    def open(
+        self, plan: Plan, sites: Sequence[Series], splits: Sequence[TrainTestSplit], horizon: int, overwrite: bool
+    ) -> None:
+        """Make the folder ready for `plan` on `sites`, or refuse before changing anything."""
+        before = self._read_manifest(overwrite)
+        data = before.get("other data", "")
+        capacities = {series.site: series.quantity.upper for series in sites if series.quantity.bounded}
         identity = {
-            "other data": data,
+            "another target or capacity": capacities or None,
+            "other data": data if run_folder.is_same_data(data, sites) else run_folder.data_fingerprint(sites),
             "another horizon": horizon,
             "another test period or split": _digest(splits),
             "another version of wsf": VERSION,
         }
         wanted = {label: flatten(entry.to_dict()) for entry in plan.entries for label in entry.labels}
-        before = self._read_manifest(overwrite)
+        before["models"] = {label: flatten(as_stored(own)) for label, own in before["models"].items()}
         finished = {label: own for label, own in before["models"].items() if not overwrite and self._has_results(label)}
         same_study = all(before.get(what) == value for what, value in identity.items())
         if finished and not same_study:
@@ -93,12 +103,20 @@ class BacktestFolder:
             path.write_text(yaml.safe_dump(plan.to_dict(), sort_keys=False, allow_unicode=True), encoding="utf-8")
         self._groups = self._gathered()
 
+    def resumed(self, entry: Entry) -> Config:
+        """Return a model's config for going on with what an earlier run has left of it here."""
+        try:
+            stored = json.loads(self._manifest.read_text(encoding="utf-8"))["models"][entry.label]
+        except (OSError, ValueError, KeyError):
+            return entry.config
+        return continuing(entry.config, stored)
+
     def run(self, label: str) -> Path:
         """Return the model's run folder."""
         return self.path / MODELS / safe_name(label)
 
     def finished(self, job: str, has_forecasts: bool) -> bool:
-        """Return whether an earlier run completed the part, and all of it is still here."""
+        """Return whether an earlier run completed the job, and all of it is still here."""
         forecasts = not has_forecasts or self._waiting(job) or job in self._groups
         return forecasts and Outcome.exists(self.path / job)
 
@@ -115,7 +133,7 @@ class BacktestFolder:
             (self._own(label) / _FAILED).unlink(missing_ok=True)
 
     def gather(self, jobs: Sequence[str]) -> None:
-        """Write forecasts.parquet for `jobs`. An earlier run's other parts go back to files of their own."""
+        """Write forecasts.parquet for `jobs`. An earlier run's other jobs go back to files of their own."""
         with ExitStack() as stack:
             earlier = stack.enter_context(pq.ParquetFile(self.path / FORECASTS)) if self._groups else None
             for job in self._groups.keys() - set(jobs):
@@ -143,7 +161,7 @@ class BacktestFolder:
         return not (own / _FAILED).exists() and any(map(Outcome.exists, own.glob("*/*")))
 
     def _gathered(self) -> dict[str, list[int]]:
-        """Return the row groups of forecasts.parquet by part; none if it is gone, or is not as it was written."""
+        """Return the row groups of forecasts.parquet by job; none if it is gone, or is not as it was written."""
         groups: dict[str, list[int]] = {}
         try:
             with pq.ParquetFile(self.path / FORECASTS) as file:
@@ -178,7 +196,7 @@ class BacktestFolder:
 
 @contextmanager
 def _parquet(target: Path) -> Iterator[Callable[[pa.Table, str], None]]:
-    """Yield a function that adds one part's rows as a row group. The file's metadata lists each group's part."""
+    """Yield a function that adds one job's rows as a row group. The file's metadata lists each group's job."""
     with replacing(target) as path, ExitStack() as stack:
         writer, jobs = None, []
 

@@ -39,7 +39,7 @@ def forecast_table(label: str, case: Case, block: Block, observed: Floats) -> pd
 
 
 class Recorder:
-    """Takes one model's fits at one seed. If they are `shown`, the report's examples are kept too."""
+    """The recorder of one model's scores at one seed. If it is `shown`, the report's examples are kept too."""
 
     def __init__(self, label: str, cases: list[Case], horizon: int, shown: bool, sink: Sink | None) -> None:
         self.label, self.cases, self.horizon, self.shown, self.sink = label, cases, horizon, shown, sink
@@ -61,7 +61,7 @@ class Recorder:
         self._fits, self._seed, self._lookahead = 0, 0, False
 
     def add(self, model: Model, split: TrainTestSplit, others: Sequence[Case], advance: Callable[[int], None]) -> None:
-        """Forecast from the fold's origins with the model fitted for it."""
+        """Forecast from the split's origins with the model fitted for it."""
         self._seed, self._lookahead, seasons = model.config.seed, model.config.lookahead, sorted({"", split.season})
         for case, block, observed in blocks_of(model, split, others, self.horizon):
             if not (np.isfinite(block.mean).all() and np.isfinite(block.quantiles).all()):
@@ -116,7 +116,7 @@ class Recorder:
         series, pipeline = case.series, model.pipelines[case.series.site]
         origins = np.intersect1d(case.origins, showcase.stretch(self.cases[0]))
         if len(origins) and type(pipeline.front).whole is not Front.whole:
-            latest = pipeline.windows(series).at(origins)[..., -1]
+            latest = pipeline.windows(model.prepared(series, [])).at(origins)[..., -1] * series.quantity.scale
             table = pd.DataFrame({"time": series.times[origins], "wind_speed": series.target[origins]})
             table["form"] = "lookahead" if model.config.lookahead else "causal"
             self._components.append(table.assign(**dict(zip(pipeline.front.components, latest.T, strict=True))))

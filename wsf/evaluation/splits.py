@@ -24,7 +24,7 @@ LAST_TRAINING_DAY = 25
 
 
 class SplitConfig(Settings):
-    """The `backtest` section. An amount is a number of steps (72) or a duration (30d)."""
+    """The settings of the `backtest` section. An amount is a number of steps (72) or a duration (30d)."""
 
     test_from: str | None = Field(None, description="the first origin; the models are fitted on the rows before it")
     test_last: int | str | None = Field(None, description="test on this amount or share (20%) at the end; default 25%")
@@ -41,7 +41,10 @@ class SplitConfig(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One site at one step, and origins in it. `name` is its `site` in the results; `tested` marks its test period."""
+    """A test case: one site at one step, and the origins that are forecast from.
+
+    `name` is its `site` in the results, and `tested` marks the rows of its test period.
+    """
 
     name: str
     series: Series
@@ -56,9 +59,10 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class TrainTestSplit:
-    """One fit, on the rows from `start` up to `stop` or on a season's early days, and the origins that it serves.
+    """A split into training rows and test origins.
 
-    `folder` is where it is saved within the model's folder.
+    It trains on the rows from `start` up to `stop`, or on a season's early days. `folder` is where its fit is saved
+    within the model's folder.
     """
 
     cases: list[Case]
@@ -83,12 +87,14 @@ class TrainTestSplit:
 
 
 def cases_of(splits: Sequence[TrainTestSplit]) -> list[Case]:
-    """Return each case with the origins of all its folds."""
-    parts: dict[str, list[Case]] = {}
+    """Return each case with the origins of all its splits."""
+    by_name: dict[str, list[Case]] = {}
     for split in splits:
         for case in split.cases:
-            parts.setdefault(case.name, []).append(case)
-    return [replace(own[0], origins=np.sort(np.concatenate([case.origins for case in own]))) for own in parts.values()]
+            by_name.setdefault(case.name, []).append(case)
+    return [
+        replace(own[0], origins=np.sort(np.concatenate([case.origins for case in own]))) for own in by_name.values()
+    ]
 
 
 def season_of(times: pd.DatetimeIndex) -> Rows:
@@ -97,14 +103,8 @@ def season_of(times: pd.DatetimeIndex) -> Rows:
 
 
 def lay_out(sites: Sequence[Series], split_config: SplitConfig) -> list[TrainTestSplit]:
-    """Return a fold for each step and season. Every model gets the same ones, which `refit_splits` may divide."""
-    _check(split_config)
-    if not any(len(series.measured) for series in sites):
-        raise WsfError("Every wind speed is missing. Check the speed column.")
-    step = sites[0].step
-    if split_config.use_last is not None:
-        first = _back_from(_stamps(sites)[-1] + step, split_config.use_last, step, "use_last", sites)
-        sites = [series.rows(int(series.times.searchsorted(first)), None) for series in sites]
+    """Return a split for each step and season. Every model gets the same ones, which `refit_splits` may divide."""
+    sites, step = _used(sites, split_config), sites[0].step
     strides = sorted({_steps(amount, step, "thin") for amount in split_config.thin}) or [1]
     splits = []
     for stride in strides:
@@ -126,8 +126,16 @@ def lay_out(sites: Sequence[Series], split_config: SplitConfig) -> list[TrainTes
     return splits
 
 
+def before_test(sites: Sequence[Series], split_config: SplitConfig) -> list[Series]:
+    """Return each site's rows that any model may be fitted on, at the data's own step."""
+    if split_config.split == "seasonal":
+        return [series.hiding(np.asarray(series.times.day > LAST_TRAINING_DAY)) for series in sites]
+    start = _test_start(_used(sites, split_config), split_config)
+    return [series.before(start) for series in sites]
+
+
 def refit_splits(split: TrainTestSplit, every: int | str | None, train_last: int | str | None) -> list[TrainTestSplit]:
-    """Divide a fold's origins among fits that are `every` apart, each on the `train_last` before its first origin."""
+    """Divide a split's origins among refits `every` apart, each on the `train_last` before its first origin."""
     if split.stop is None:
         if every is not None or train_last is not None:
             raise WsfError("The seasonal split has one fit per season. Leave out --refit-every and --train-last.")
@@ -140,9 +148,21 @@ def refit_splits(split: TrainTestSplit, every: int | str | None, train_last: int
         stop = split.stop + int(period) * steps * step
         start = None if train_last is None else _back_from(stop, train_last, step, "train_last", split.sites)
         # A site with no origin in this period stays, as it may be another's neighbour.
-        parts = [replace(c, origins=c.origins[own == period]) for c, own in zip(split.cases, periods, strict=True)]
-        splits.append(replace(split, cases=parts, start=start, stop=stop))
+        cases = [replace(c, origins=c.origins[own == period]) for c, own in zip(split.cases, periods, strict=True)]
+        splits.append(replace(split, cases=cases, start=start, stop=stop))
     return splits
+
+
+def _used(sites: Sequence[Series], split_config: SplitConfig) -> Sequence[Series]:
+    """Check the settings, and return the rows that the backtest uses."""
+    _check(split_config)
+    if not any(len(series.measured) for series in sites):
+        raise WsfError(f"Every {sites[0].quantity.noun} is missing. Check the {sites[0].quantity.name} column.")
+    step = sites[0].step
+    if split_config.use_last is not None:
+        first = _back_from(_stamps(sites)[-1] + step, split_config.use_last, step, "use_last", sites)
+        sites = [series.rows(int(series.times.searchsorted(first)), None) for series in sites]
+    return sites
 
 
 def _check(split_config: SplitConfig) -> None:
@@ -186,7 +206,7 @@ def _seasonal(names: list[str], sites: list[Series], _: SplitConfig) -> Iterator
             yield TrainTestSplit(cases, season.lower(), season=season)
 
 
-def _test_start(sites: list[Series], split_config: SplitConfig) -> pd.Timestamp:
+def _test_start(sites: Sequence[Series], split_config: SplitConfig) -> pd.Timestamp:
     stamps = _stamps(sites)
     amount = "25%" if split_config.test_last is None else split_config.test_last
     if split_config.test_from is not None:
