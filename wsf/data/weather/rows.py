@@ -1,7 +1,7 @@
 """Rows of one weather table: their times and other keys, and their values under labels, in the file's order."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,7 @@ import pandas as pd
 from wsf.data import words
 from wsf.data.columns import roles
 from wsf.data.columns.cells import Kind, to_numbers
-from wsf.data.columns.table import Column, Table
+from wsf.data.columns.table import Column, NotWindData, Table
 from wsf.data.notes import Notes, listing, plural, quote
 from wsf.data.options import ReadOptions
 from wsf.data.records import Records, extract
@@ -34,8 +34,7 @@ class WeatherRows:
     """One table's rows.
 
     `keys` has whichever of "site", "model", "member", "level" and "point" the rows are told apart by. `chosen` are the
-    labels that the reader of measurements takes as the speed, the direction and the temperature, and `released` the
-    values that follow from them.
+    labels of its main speed, direction and temperature, and `released` what `fields.released_values` gives.
     """
 
     file: str
@@ -48,11 +47,11 @@ class WeatherRows:
     site_column: str | None
     names_issue_time: bool
 
-    @property
-    def main_speed(self) -> Label | None:
-        """The label of the chosen speed, or else of the highest pair of components' speed."""
-        pairs = [label.of(SPEED) for label in self.fields if label.kind == "east" and label.of(NORTH) in self.fields]
-        return self.chosen.get(SPEED) or max(pairs, key=lambda label: (not label.tag, label.height or 0), default=None)
+    def relabelled(self, names: Mapping[Label, Label]) -> "WeatherRows":
+        """Return the rows with some labels replaced, unless that would give two fields the same one."""
+        fields = {names.get(label, label): field for label, field in self.fields.items()}
+        chosen = {quantity: names.get(label, label) for quantity, label in self.chosen.items()}
+        return replace(self, fields=fields, chosen=chosen) if len(fields) == len(self.fields) else self
 
     def take(self, rows: np.ndarray) -> "WeatherRows":
         """Return some of the rows."""
@@ -89,11 +88,11 @@ def read_rows(
     columns = [column for column in labels if column in rest.columns and column.label not in taken]
     labels = _labels(columns, paired, any_model=not has_speed)
     picked = {SPEED: choices.speed_column if has_speed else None, DIRECTION: choices.direction_column}
-    chosen = {}
-    for quantity, name in (picked | {TEMPERATURE: choices.temperature_column}).items():
-        if column := next((column for column in rest.columns if column.label == name), None):
-            labels[column] = as_quantity(labels.get(column, Label(quantity).of(quantity)), quantity, column)
-            chosen[quantity] = column
+    chosen = {
+        quantity: (column, as_quantity(labels.get(column, Label(quantity).of(quantity)), quantity, column))
+        for quantity, name in (picked | {TEMPERATURE: choices.temperature_column}).items()
+        if (column := next((column for column in rest.columns if column.label == name), None))
+    }
     if len(records.time_cells) < len(cells):
         cells = cells.loc[records.time_cells.index]
     times, issued, told = row_timing(table, rest, keys, records, cells, in_utc, notes)
@@ -104,7 +103,7 @@ def read_rows(
         issued=issued,
         keys=_row_keys(keys, cells) | ({} if records.sites is None else {"site": records.sites}),
         fields=fields,
-        chosen={quantity: labels[column] for quantity, column in chosen.items()},
+        chosen=_highest_pair(fields) | {quantity: label for quantity, (_, label) in chosen.items()},
         released=released_values(records, fields, has_speed),
         site_column=choices.site_column,
         names_issue_time=keys.issue is not None,
@@ -116,6 +115,12 @@ def read_rows(
     if not usable.any():
         raise WsfError("No row has a readable time. Write times as 2024-03-31 14:00.")
     return rows if usable.all() else rows.take(usable)
+
+
+def _highest_pair(fields: Collection[Label]) -> dict[str, Label]:
+    """Choose the speed of the highest plain pair of components, if there is one."""
+    pairs = [label for label in fields if label.kind == "east" and not label.tag and label.of(NORTH) in fields]
+    return {SPEED: max(pairs, key=lambda label: label.height or 0).of(SPEED)} if pairs else {}
 
 
 def _labels(columns: Sequence[Column], paired: bool, any_model: bool = False) -> dict[Column, Label]:
@@ -136,7 +141,7 @@ def _records(
 ) -> tuple[Records, bool]:
     """Read the table as one of measurements. Return its records, and whether their speed is one of its columns."""
     time = keys.issue if keys.issue in table.columns else keys.valid if keys.maybe_issue else None
-    options = ReadOptions(time_column=time and time.label, site_column=keys.site and keys.site.label)
+    options = ReadOptions(time_column=time.label if time else None, site_column=keys.site.label if keys.site else None)
     labels = {column: label for column, label in labels.items() if column in table.columns}
     components = [column for column, label in labels.items() if label.quantity in (EAST, NORTH)]
     barred = components + [c for c, label in labels.items() if label.kind == "spread" or label.quantity == GUST]
@@ -148,7 +153,9 @@ def _records(
         try:
             own = Notes()
             records = extract(offered, options, own)
-        except WsfError:
+        except WsfError as error:
+            if not labels and isinstance(error, NotWindData):
+                raise NotWindData("It has no column of numbers that could be a wind.") from error
             if not labels:
                 raise
         else:
@@ -167,21 +174,21 @@ def _row_keys(keys: Keys, cells: pd.DataFrame) -> dict[str, pd.Categorical]:
     found = {}
     if keys.model:
         codes, names = _distinct(cells[keys.model.position])
-        found["model"] = _categories([snake(name) for name in names], codes)
+        found["model"] = categories([snake(name) for name in names], codes)
     if keys.member:
         codes, names = _distinct(cells[keys.member.position])
-        found["member"] = _categories(_member_numbers(names), codes)
+        found["member"] = categories(_member_numbers(names), codes)
     if keys.level:
         codes, names = _distinct(cells[keys.level.position])
-        found["level"] = _categories(_levels(keys.level, names), codes)
+        found["level"] = categories(_levels(keys.level, names), codes)
     if len(keys.point) == 1:
         codes, names = _distinct(cells[keys.point[0].position])
-        found["point"] = _categories([snake(name) for name in names], codes)
+        found["point"] = categories([snake(name) for name in names], codes)
     elif keys.point:
         north, east = (np.round(to_numbers(cells[column.position]).values, 3) + 0.0 for column in keys.point)
         east = np.where(east > 180, east - 360, east) if "lon" in keys.point[1].key else east
         codes, places = pd.factorize(np.nan_to_num(north) + 1j * np.nan_to_num(east))
-        found["point"] = _categories([f"{place.real:.10g}_{place.imag:.10g}" for place in places], codes)
+        found["point"] = categories([f"{place.real:.10g}_{place.imag:.10g}" for place in places], codes)
     return found
 
 
@@ -190,8 +197,10 @@ def _distinct(cells: pd.Series) -> tuple[np.ndarray, list[str]]:
     return codes, ["" if pd.isna(value) else str(value).strip().removesuffix(".0") for value in values]
 
 
-def _categories(names: list[str], codes: np.ndarray) -> pd.Categorical:
-    return pd.Categorical(names).take(codes)
+def categories(names: list[str], codes: np.ndarray) -> pd.Categorical:
+    """Return a key whose rows have the `names` at their `codes`."""
+    key: pd.Categorical = pd.Categorical(np.array(names, dtype=object))
+    return key.take(codes)
 
 
 def _member_numbers(names: list[str]) -> list[str]:
