@@ -120,13 +120,13 @@ def test_forecast_mistakes_are_named(cli):
     assert "has not finished" in cli("forecast run data.csv", 2).err
 
 
-def test_a_forecast_reads_the_column_and_asks_for_the_unit_of_training(cli):
+def test_a_forecast_reads_the_column_and_the_unit_of_training(cli):
     speed = wind().wind_speed
     pd.DataFrame({"time": wind().time, "Spd40m": speed * 2, "Spd80m": speed * 3}).to_csv("data.csv", index=False)
     cli(f"{TRAIN} --speed-column Spd40m --unit knots --model persistence")
-    assert "Pass --unit knots" in cli("forecast run data.csv", 2).err
-    cli("forecast run data.csv --unit knots --out f.json")
-    assert json.loads(Path("f.json").read_text())[0]["mean"] == pytest.approx(speed.iloc[-1] * 2 * 0.514444, abs=1e-3)
+    for more, factor in (("", 0.514444), ("--unit knots", 0.514444), ("--unit m/s", 1)):
+        assert ("unit knots" in cli(f"forecast run data.csv {more} --out f.json").err) == (not more)
+        assert json.loads(Path("f.json").read_text())[0]["mean"] == pytest.approx(speed.iloc[-1] * 2 * factor, abs=1e-3)
 
 
 def test_models_lists_every_part_and_a_models_settings(cli):
