@@ -1,7 +1,7 @@
 """An account of weather tables: what was understood of them, and how their forecasts compare with the measurements."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from wsf.data.weather.matching import at_times, measured_speed, ranks
 from wsf.data.weather.reading import read_weather
 from wsf.data.weather_runs import Nanoseconds, Variable, WeatherRuns
 from wsf.distribution import Floats
-from wsf.quantity import Quantity
+from wsf.quantity import WIND_SPEED, Quantity
 
 _HOUR, _DAY = pd.Timedelta("1h").value, pd.Timedelta("24h").value
 _MOST_BANDS = 12
@@ -126,13 +126,8 @@ def inspect_weather(source: Source, sites: Sequence[Series] = ()) -> WeatherAcco
 
 def measured_sites(frame: pd.DataFrame) -> list[Series]:
     """Return the series of a clean table. Where it has a power, that is their target."""
-    if not frame.attrs.get("reading", {}).get("power_column"):
-        return split_sites(frame)
-    renamed = frame.rename(columns={"power": SPEED, SPEED: "speed"})
-    renamed.attrs = {}
-    swapped = split_sites(renamed)
-    speeds = [{SPEED: series.covariates["speed"]} if SPEED in frame else {} for series in swapped]
-    return [replace(s, covariates=own, quantity=Quantity("power", "")) for s, own in zip(swapped, speeds, strict=True)]
+    of_power = frame.attrs.get("reading", {}).get("power_column")
+    return split_sites(frame, Quantity("power", "") if of_power else WIND_SPEED)
 
 
 def _variables(sites: list[SiteWeather]) -> list[VariableAccount]:
