@@ -25,7 +25,8 @@ MIXED = [
     "gpr-conformal",
 ]
 # A part added to the name table joins this list by itself, and so inherits every contract test.
-EVERY_MODEL = [*LEARNERS, *SYSTEMS, *MIXED]
+# Those that are refused without weather have the same contract in tests/learners/test_weather_baselines.py.
+EVERY_MODEL = [*(name for name, entry in LEARNERS.items() if not entry.load().needs_weather), *SYSTEMS, *MIXED]
 EVERY_MODEL += [f"{front}-ar" for front in FRONTS if front not in {parse_name(name).front for name in EVERY_MODEL}]
 EVERY_MODEL += [
     f"ar-{layer}" for layer in UNCERTAINTY_LAYERS if layer not in {parse_name(n).uncertainty for n in EVERY_MODEL}

@@ -12,6 +12,7 @@ from released_surface import members, parameters, public_paths
 RESULTS = (
     "wsf.evaluation.auditing:Audit",
     "wsf.evaluation.backtesting:Backtest",
+    "wsf.evaluation.scoring.scoring:Scoring",
     "wsf.power.scheduling:Dispatch",
 )
 

@@ -10,11 +10,23 @@ if TYPE_CHECKING:
     from wsf.data import read
     from wsf.evaluation.auditing import audit
     from wsf.evaluation.backtesting import backtest
+    from wsf.evaluation.scoring.scoring import score
     from wsf.forecaster.forecast import Forecast
     from wsf.forecaster.forecaster import Forecaster, load
     from wsf.forecaster.registering import register
 
-__all__ = ["Forecast", "Forecaster", "WsfError", "__version__", "audit", "backtest", "load", "read", "register"]
+__all__ = [
+    "Forecast",
+    "Forecaster",
+    "WsfError",
+    "__version__",
+    "audit",
+    "backtest",
+    "load",
+    "read",
+    "register",
+    "score",
+]
 
 # Imported on first use, so that `wsf --help` and reading a file do not wait for torch.
 _HOMES = {
@@ -24,6 +36,7 @@ _HOMES = {
     "load": "wsf.forecaster.forecaster",
     "audit": "wsf.evaluation.auditing",
     "backtest": "wsf.evaluation.backtesting",
+    "score": "wsf.evaluation.scoring.scoring",
     "register": "wsf.forecaster.registering",
 }
 _PACKAGES = ("decomposition", "metrics", "nn", "power", "training")

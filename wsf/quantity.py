@@ -53,6 +53,10 @@ class Quantity:
         """Such as "in kW", to follow a heading."""
         return f"in {self.unit}" if self.unit else "in the data's own unit"
 
+    def labelled(self, name: str) -> str:
+        """Return an axis label, such as "RMSE (kW)"."""
+        return f"{name} ({self.unit})" if self.unit else name
+
     def clip(self, values: Floats) -> Floats:
         """Return `values` within the bounds."""
         return np.minimum(np.maximum(values, 0), self.upper)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from wsf.evaluation.splits import Case
 from wsf.evaluation.verdict import verdict
 
 
@@ -11,8 +12,10 @@ def said(*models, coverage=(0.9, 0.9), count=5000):
     """The verdict on models given as (name, CRPS skill, p), best first."""
     ranking = pd.DataFrame(models, columns=["model", "crps_skill", "p_persistence"])
     ranking = ranking.assign(lookahead=False, rmse_skill=-0.02, p_best=0.4, coverage90=np.mean(coverage))
-    scores = pd.DataFrame({"model": models[0][0], "coverage90": coverage, "lead": [1, 2], "n": count})
-    return " ".join(verdict(SimpleNamespace(ranking=ranking, scores=scores, cases=[None])))
+    scores = pd.DataFrame({"site": "a", "model": models[0][0], "coverage90": coverage, "lead": [1, 2], "n": count})
+    case = Case("a", None, None, np.arange(count))
+    tables = {"ranking": ranking, "scores": scores, "ranked_scores": scores, "cases": [case], "ranked_cases": [case]}
+    return " ".join(verdict(SimpleNamespace(**tables, criterion="crps", has_mos=False, interval=lambda _: 90)))
 
 
 HELD = ("persistence", 0.0, np.nan)

@@ -20,6 +20,7 @@ _SPLIT_OPTIONS: dict[str, dict[str, Any]] = {
     "refit_every": {"metavar": "AMOUNT", "help": "fit again after each such stretch of the test period"},
     "split": {"choices": ("chronological", "seasonal"), "help": "seasonal: a model per season, fitted on days 1-25"},
     "thin": {"metavar": "AMOUNT", "help": "keep one value per this much; 1h,4h runs both steps side by side"},
+    "origins": {"metavar": "TIMES", "help": "forecast only from these times of day: 00:00,12:00, or '9:00 CET'"},
     "repeats": {"metavar": "N", "type": int, "help": "fit each model with this many seeds"},
     "scores": {"metavar": "A,B", "help": "the scores to show, such as mae,mape,coverage95; scores.csv has them all"},
 }

@@ -15,7 +15,7 @@ from wsf.data.writing import check_ending, write_table
 from wsf.errors import WsfError
 from wsf.files import replacing
 from wsf.power import dispatch
-from wsf.power.forecasts import file_of
+from wsf.power.forecasts import file_of, forecast_table
 from wsf.power.references import PERFECT, PERSISTENCE
 from wsf.power.scheduling import Dispatch
 from wsf.power.system import BUILT_IN
@@ -49,7 +49,10 @@ def run(args: argparse.Namespace) -> None:
         print(BUILT_IN["ieee30"].read_text(encoding="utf-8"), end="")
         return
     _check(args)
-    history = read(args.history, **reading_options(args)) if args.history else None
+    history = None
+    if args.history:
+        target = "power" if forecast_table(args.forecast).attrs else "speed"
+        history = read(args.history, **{"target": target} | reading_options(args))
     result = dispatch(args.forecast, args.system, demand=args.demand, site=args.site, lead=args.lead, history=history)
     if not result.costs.empty:
         _print_costs(result)

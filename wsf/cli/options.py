@@ -33,7 +33,9 @@ def add_model_arguments(parser: argparse.ArgumentParser, model_help: str) -> Non
 
 
 def add_weather_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--weather", metavar="FILE", help="a weather model's forecasts, as inputs of auto")
+    parser.add_argument(
+        "--weather", metavar="FILE", help="a weather model's forecasts, as inputs of auto, weather and mos"
+    )
 
 
 def add_fleet_arguments(parser: argparse.ArgumentParser) -> None:

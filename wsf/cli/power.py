@@ -9,11 +9,12 @@ import pandas as pd
 from wsf.cli.outputs import check_apart
 from wsf.cli.reading import add_reading_arguments, reading_options
 from wsf.cli.tables import print_table
+from wsf.data.forecast_files import KEYS
 from wsf.data.series import UNNAMED_SITE
 from wsf.data.writing import check_ending, write_table
 from wsf.errors import WsfError
 from wsf.power import PowerCurve, to_power
-from wsf.power.forecasts import CHANCES, KEYS, file_of
+from wsf.power.forecasts import CHANCES, file_of
 from wsf.text import printable
 
 log = logging.getLogger(__name__)

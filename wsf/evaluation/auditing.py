@@ -134,7 +134,7 @@ def audit_plan(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> Plan:
         replace(entry, label=name, config=causal),
         replace(entry, label=bare, config=resolve(chosen | {"model": bare})),
     ]
-    return replace(plan, entries=[*audited, plan.reference], reference_asked=False)
+    return replace(plan, entries=[*audited, plan.reference], added=frozenset([REFERENCE]))
 
 
 def run_audit(frame: pd.DataFrame, plan: Plan, out: Place | None, overwrite: bool = False) -> Audit:

@@ -13,36 +13,32 @@ import pandas as pd
 from wsf.data.formats.sources import Source
 from wsf.data.weather.attaching import attach_weather
 from wsf.data.writing import write_table
-from wsf.errors import WsfError
+from wsf.evaluation.caveats import NO_ISSUE_TIMES, caveats
 from wsf.evaluation.comparison import Comparison
 from wsf.evaluation.folder import REPORT, TABLES, BacktestFolder
 from wsf.evaluation.plan import Models, Plan, listed_models, make_plan
 from wsf.evaluation.runner import Runner
-from wsf.evaluation.verdict import details, ranking_text, setting, verdict
+from wsf.evaluation.verdict import ranking_text, setting, summary, verdict
 from wsf.fleet.pool import open_pool
 from wsf.forecaster.config import merge, read_config
 from wsf.forecaster.reading import read_target
 from wsf.forecaster.targets import target_sites
 from wsf.hooks import Callbacks, Hooks, Loggers
-from wsf.text import cells_text, paragraph
 
 log = logging.getLogger(__name__)
 
 Place = str | os.PathLike[str]
 
 
-class Backtest:
-    """A backtest's results, as `wsf.backtest` returns them.
-
-    Scores are in the target's unit, and a skill is 1 less the ratio of a score to persistence's.
+class Results:
+    """Base class of the results that set models beside persistence.
 
     Args:
-        runner: The driver that ran the jobs.
         comparison: Their scores.
     """
 
-    def __init__(self, runner: Runner, comparison: Comparison) -> None:
-        self._runner, self._comparison = runner, comparison
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison = comparison
 
     def __repr__(self) -> str:
         return f"{ranking_text(self._comparison).to_string(index=False)}\n{self.verdict}"
@@ -59,13 +55,42 @@ class Backtest:
 
     @property
     def significance(self) -> pd.DataFrame:
-        """Diebold-Mariano tests per site and lead, against persistence and against the best model."""
+        """Diebold-Mariano tests per site and lead, against persistence, the best model and any `mos`."""
         return self._comparison.significance
 
     @property
     def breakdown(self) -> pd.DataFrame:
-        """RMSE and CRPS by season, hour and speed."""
+        """RMSE and CRPS by season, hour, and the speed or power at the origin."""
         return self._comparison.breakdown
+
+    @property
+    def verdict(self) -> str:
+        """Which model is best, by how much, whether that is significant, and whether its intervals hold."""
+        return " ".join(verdict(self._comparison))
+
+    @property
+    def description(self) -> str:
+        """What was forecast, and from when, in words."""
+        return setting(self._comparison)
+
+    def summary(self) -> str:
+        """Return what the command prints: the ranking, its spread over sites, seasons and seeds, and the verdict."""
+        return summary(self._comparison)
+
+
+class Backtest(Results):
+    """A backtest's results, as `wsf.backtest` returns them.
+
+    Scores are in the target's unit, and a skill is 1 less the ratio of a score to persistence's.
+
+    Args:
+        runner: The driver that ran the jobs.
+        comparison: Their scores.
+    """
+
+    def __init__(self, runner: Runner, comparison: Comparison) -> None:
+        super().__init__(comparison)
+        self._runner = runner
 
     @property
     def repeats(self) -> pd.DataFrame:
@@ -82,23 +107,6 @@ class Backtest:
         """Why each model, or each site, that is missing from the tables failed."""
         return self._comparison.failures
 
-    @property
-    def verdict(self) -> str:
-        """Which model is best, by how much, whether that is significant, and whether its intervals hold."""
-        return " ".join(verdict(self._comparison))
-
-    @property
-    def description(self) -> str:
-        """What was forecast, and from when, in words."""
-        return setting(self._comparison)
-
-    def summary(self) -> str:
-        """Return what `wsf backtest` prints: the ranking, its spread over sites, seasons and seeds, and the verdict."""
-        lines = [paragraph(f"Scores averaged over the leads, in m/s. {self.description}")]
-        lines.append(cells_text(ranking_text(self._comparison), names=2))
-        lines += [f"\n{caption}\n{cells_text(cells, names=2)}" for caption, cells in details(self._comparison).items()]
-        return "\n".join([*lines, "", paragraph(self.verdict)])
-
     @cached_property
     def forecasts(self) -> pd.DataFrame:
         """The first seed's forecast table, with `observed`. It is not in memory until it is asked for."""
@@ -113,8 +121,7 @@ class Backtest:
         from wsf.evaluation.report.page import write_report
 
         files = self._runner.plan.data.get("files") or []
-        names = [Path(name).name for name in ([files] if isinstance(files, str) else files)]
-        write_report(self._comparison, Path(path), ", ".join(names[:3]) + (", ..." if len(names) > 3 else ""))
+        write_report(self._comparison, Path(path), [files] if isinstance(files, str) else files)
 
 
 def backtest(
@@ -145,7 +152,8 @@ def backtest(
         data: A table as `wsf.read` returns it.
         models: Names, or a mapping from labels to settings: `{"wide": {"model": "swlstm", "learner.hidden": 64}}`.
         horizon: Steps, such as 24 (the default), or a duration, such as "6h".
-        weather: A file or table of a weather model's forecasts, for the models that read them.
+        weather: A file or table of a weather model's forecasts, for the models that read them. It adds the
+            baselines `weather` and `mos`.
         out: A folder for the forecasts, tables, report and run folders. Without one, nothing is written.
         seed: The first seed. The default is 0.
         device: Where to train: "auto" (the default), "cpu" or "cuda".
@@ -162,7 +170,7 @@ def backtest(
         callbacks: Lightning callbacks for the training of each network. They can monitor "val_loss".
         logger: A Lightning logger, or several, besides the run folders' TensorBoard. Names start with the model's.
         split_config: How the data is divided: `test_from` or `test_last` (by default the last quarter), `train_last`,
-            `use_last`, `refit_every`, `split`, `thin`, `repeats`, and the `scores` to show.
+            `use_last`, `refit_every`, `split`, `thin`, `origins`, `repeats`, and the `scores` to show.
     """
     listed = None if models is None else listed_models(models)
     named: dict[str, Any] = {"models": listed, "horizon": horizon, "seed": seed, "device": device}
@@ -201,10 +209,7 @@ def run_backtest(
         plan.data.get("weather") if weather is None else weather,
     )
     if weather is not None:
-        if not any(entry.config.weather_delay is not None for entry in plan.entries):
-            raise WsfError(
-                f"These models read the {plan.reference.config.target} alone, not weather forecasts. Add auto to them."
-            )
+        plan = plan.with_weather_baselines()
         sites = attach_weather(sites, weather)
     with open_pool(workers, ray_address) as pool:
         runner = Runner(sites, plan, folder, pool, hooks, overwrite)
@@ -215,6 +220,7 @@ def run_backtest(
             if (name != "repeats" or comparison.repeated) and len(table := getattr(result, name)):
                 write_table(table, folder.path / f"{name}.csv")
         result.report(folder.path / REPORT)
-    for warning in comparison.warnings:
-        log.warning("%s", warning)
+    for warning in caveats(comparison):
+        if warning != NO_ISSUE_TIMES:  # the reader of the weather has said so
+            log.warning("%s", warning)
     return result

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -133,15 +133,15 @@ class BacktestFolder:
         else:
             (self._own(label) / _FAILED).unlink(missing_ok=True)
 
-    def gather(self, jobs: Sequence[str]) -> None:
-        """Write forecasts.parquet for `jobs`. An earlier run's other jobs go back to files of their own."""
+    def gather(self, jobs: Sequence[str], attrs: Mapping[str, Any]) -> None:
+        """Write forecasts.parquet for `jobs`, with `attrs`. An earlier run's other jobs go back to their own files."""
         with ExitStack() as stack:
             earlier = stack.enter_context(pq.ParquetFile(self.path / FORECASTS)) if self._groups else None
             for job in self._groups.keys() - set(jobs):
                 if Outcome.exists(self.path / job) and not self._waiting(job):
                     with _parquet(self.path / job / FORECASTS) as write:
                         self._copy(job, earlier, write)
-            with _parquet(self.path / FORECASTS) as write:
+            with _parquet(self.path / FORECASTS, attrs) as write:
                 for job in jobs:
                     self._copy(job, earlier, write)
                 stack.close()  # Windows replaces no file that is open
@@ -196,7 +196,7 @@ class BacktestFolder:
 
 
 @contextmanager
-def _parquet(target: Path) -> Iterator[Callable[[pa.Table, str], None]]:
+def _parquet(target: Path, attrs: Mapping[str, Any] | None = None) -> Iterator[Callable[[pa.Table, str], None]]:
     """Yield a function that adds one job's rows as a row group. The file's metadata lists each group's job."""
     with replacing(target) as path, ExitStack() as stack:
         writer, jobs = None, []
@@ -205,7 +205,9 @@ def _parquet(target: Path) -> Iterator[Callable[[pa.Table, str], None]]:
             nonlocal writer
             if writer is None:  # dictionaries and statistics of the speeds would take time, and save nothing
                 keys = ["site", "model", "origin", "time", "lead"]
-                writer = pq.ParquetWriter(path, table.schema, use_dictionary=keys, write_statistics=keys)
+                described = {b"PANDAS_ATTRS": json.dumps(attrs)} if attrs else {}  # where pandas looks for them
+                schema = table.schema.with_metadata((table.schema.metadata or {}) | described)
+                writer = pq.ParquetWriter(path, schema, use_dictionary=keys, write_statistics=keys)
                 stack.enter_context(writer)
             writer.write_table(table, row_group_size=len(table))
             jobs.append(job)

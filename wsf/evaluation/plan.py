@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -10,13 +10,14 @@ import numpy as np
 
 from wsf.data.times.parsing import format_duration
 from wsf.errors import WsfError, suggestion
-from wsf.evaluation.scorecard import SCORES
+from wsf.evaluation.scorecard import check_scores
 from wsf.evaluation.splits import SplitConfig
-from wsf.forecaster.config import TARGET_KEYS, Config, flatten, has_setting, merge, resolve, setting_names
+from wsf.forecaster.config import SECTIONS, TARGET_KEYS, Config, flatten, has_setting, merge, resolve, setting_names
 from wsf.forecaster.names import DEFAULT_MODEL, parse_name
 from wsf.settings import validated
 
-REFERENCE = "persistence"
+REFERENCE, MOS = "persistence", "mos"
+WEATHER_BASELINES = ("weather", MOS)
 
 # The `backtest` settings that a model may set for itself, since they leave the origins as they are.
 PER_MODEL_SPLIT = ("repeats", "refit_every", "train_last")
@@ -62,11 +63,11 @@ class Entry:
 
 @dataclass(frozen=True)
 class Plan:
-    """The plan of a backtest. Its `entries` always include persistence, which is last unless it was asked for."""
+    """The plan of a backtest. Its `entries` always include persistence; `added` labels those that nobody asked for."""
 
     entries: list[Entry]
     split_config: SplitConfig
-    reference_asked: bool
+    added: frozenset[str]
 
     @property
     def reference(self) -> Entry:
@@ -76,6 +77,24 @@ class Plan:
     def data(self) -> Mapping[str, Any]:
         """The files and the reading options, where they are known."""
         return self.reference.config.reading
+
+    def with_weather_baselines(self) -> "Plan":
+        """Add `weather` and `mos`, fitted as persistence is. They know each run as soon as any of the models does."""
+        delays = {entry.config.weather_delay: entry for entry in self.entries if entry.config.weather_delay is not None}
+        if not delays:
+            target = self.reference.config.target
+            raise WsfError(f"These models read the {target} alone, not weather forecasts. Add auto or mos to them.")
+        delay = delays[min(delays)].config.to_dict()["sites"]["weather_delay"]
+        shared = {name: value for name, value in self.reference.config.to_dict().items() if name not in SECTIONS}
+        models = {entry.label: entry.config.model for entry in self.entries}
+        added = []
+        for name in WEATHER_BASELINES:
+            if name not in models:
+                config = resolve(merge(shared, {"model": name, "sites.weather_delay": delay}))
+                added.append(replace(self.reference, label=name, config=config))
+            elif models[name] != name:
+                raise WsfError(f"With weather, the label {name} is kept for a baseline. Give {models[name]} another.")
+        return replace(self, entries=[*self.entries, *added], added=self.added | {entry.label for entry in added})
 
     def to_dict(self) -> dict[str, Any]:
         """Return a complete config, which `make_plan` turns back into this plan."""
@@ -110,7 +129,8 @@ def make_plan(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> Plan:
     for entry in (_entry(own, base, overrides, split_config) for own in chosen):
         if entries.setdefault(entry.label, entry) != entry:
             raise WsfError(f"Two models with different settings are both called {entry.label!r}. Give each a label.")
-    return Plan(list(entries.values()), split_config, asked)
+    check_scores(split_config.scores, entries[REFERENCE].config.target)
+    return Plan(list(entries.values()), split_config, frozenset(() if asked else [REFERENCE]))
 
 
 def listed_models(models: Models) -> list[Any]:
@@ -190,11 +210,7 @@ def _split_config(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> Spl
             values.pop(other, None)
     if unknown := [name for name in values if name not in SplitConfig.model_fields]:
         raise WsfError(f"A backtest has no setting {unknown[0]!r}.{suggestion(unknown[0], SplitConfig.model_fields)}")
-    split_config = validated(SplitConfig, values, "backtest.")
-    if unknown := [name for name in split_config.scores if name not in SCORES]:
-        hint = suggestion(unknown[0].lower(), SCORES)
-        raise WsfError(f"There is no score {unknown[0]!r}.{hint} The scores are {', '.join(SCORES)}.")
-    return split_config
+    return validated(SplitConfig, values, "backtest.")
 
 
 def _plain(name: str, value: Any) -> Any:

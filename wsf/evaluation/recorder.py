@@ -41,10 +41,13 @@ def forecast_table(label: str, case: Case, block: Block, observed: Floats) -> pd
 class Recorder:
     """The recorder of one model's scores at one seed. If it is `shown`, the report's examples are kept too."""
 
-    def __init__(self, label: str, cases: list[Case], horizon: int, shown: bool, sink: Sink | None) -> None:
+    def __init__(
+        self, label: str, cases: list[Case], horizon: int, shown: bool, sink: Sink | None, intervals: Sequence[int] = ()
+    ) -> None:
+        self._intervals = intervals
         self.label, self.cases, self.horizon, self.shown, self.sink = label, cases, horizon, shown, sink
         self._places = {case.name: index for index, case in enumerate(cases)}
-        self._cards: dict[tuple[str, str], Scorecard] = defaultdict(lambda: Scorecard(horizon))
+        self._cards: dict[tuple[str, str], Scorecard] = {}
         self._seconds: dict[tuple[str, str], float] = defaultdict(float)
         self._losses = {
             f"{loss}/{index}": np.zeros((len(case.origins), horizon), dtype=np.float32)
@@ -66,11 +69,7 @@ class Recorder:
         for case, block, observed in blocks_of(model, split, others, self.horizon):
             if not (np.isfinite(block.mean).all() and np.isfinite(block.quantiles).all()):
                 raise WsfError("Some of its forecasts are not finite numbers. Try other settings or another seed.")
-            for season in seasons:
-                self._cards[case.name, season].update(block.mean, block.quantiles, observed)
-            self._add_losses(case, block, observed)
-            if self.shown:
-                self._keep_forecasts(case, block, observed)
+            self.add_block(case, block, observed, seasons)
             advance(len(block.origins))
         for case in split.cases:
             record = model.pipelines[case.series.site].record
@@ -80,6 +79,16 @@ class Recorder:
                 self._record = self._record or record
                 self._fits += 1
                 self._keep_components(model, case)
+
+    def add_block(self, case: Case, block: Block, observed: Floats, seasons: Sequence[str] = ("",)) -> None:
+        """Score some of a case's forecasts. A score that needs a quantile which is NaN becomes NaN."""
+        for season in seasons:
+            if (case.name, season) not in self._cards:
+                self._cards[case.name, season] = Scorecard(self.horizon, case.series.quantity, self._intervals)
+            self._cards[case.name, season].update(block.mean, block.quantiles, observed)
+        self._add_losses(case, block, observed)
+        if self.shown:
+            self._keep_forecasts(case, block, observed)
 
     def outcome(self) -> Outcome:
         scores = [
@@ -115,8 +124,10 @@ class Recorder:
     def _keep_components(self, model: Model, case: Case) -> None:
         series, pipeline = case.series, model.pipelines[case.series.site]
         origins = np.intersect1d(case.origins, showcase.stretch(self.cases[0]))
+        if len(origins) and self.cases[0].sparse:  # the rows between the origins too, or there would be no curve
+            origins = series.measured[(series.measured >= origins[0]) & (series.measured <= origins[-1])]
         if len(origins) and type(pipeline.front).whole is not Front.whole:
             latest = pipeline.windows(model.prepared(series, [])).at(origins)[..., -1] * series.quantity.scale
-            table = pd.DataFrame({"time": series.times[origins], "wind_speed": series.target[origins]})
+            table = pd.DataFrame({"time": series.times[origins], series.quantity.column: series.target[origins]})
             table["form"] = "lookahead" if model.config.lookahead else "causal"
             self._components.append(table.assign(**dict(zip(pipeline.front.components, latest.T, strict=True))))

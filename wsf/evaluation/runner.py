@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from wsf.evaluation.outcome import Outcome, combine
 from wsf.evaluation.plan import REFERENCE, Entry, Plan
 from wsf.evaluation.recorder import blocks_of, forecast_table
 from wsf.evaluation.schedule import Schedule
-from wsf.evaluation.showcase import SITES_DRAWN
+from wsf.evaluation.showcase import drawn_cases
 from wsf.evaluation.splits import TrainTestSplit, before_test, cases_of, lay_out, refit_splits
 from wsf.fleet.jobs import Pool, cause
 from wsf.forecaster import run_folder, storage
@@ -25,6 +26,7 @@ from wsf.forecaster.jobs import check_hooks, check_settings, counting, fit_sites
 from wsf.forecaster.model import Model
 from wsf.forecaster.targets import with_capacities
 from wsf.hooks import Hooks
+from wsf.quantity import table_attrs
 
 log = logging.getLogger(__name__)
 
@@ -92,14 +94,20 @@ class Runner:
         if self.folder:
             for schedule in self._surviving():
                 self._complete_runs(schedule, self.folder)
-            self.folder.gather([key.folder(label) for _, label, key in self._shown()])
+            self.folder.gather([key.folder(label) for _, label, key in self._shown()], self._attrs)
         return self._comparison()
 
     def forecasts(self) -> pd.DataFrame:
         """Read the forecasts, or with no folder make them again: the fits take far less memory than they do."""
         if self.folder:
             return self.folder.forecasts()
-        return pd.concat(self._tables(), ignore_index=True)
+        table = pd.concat(self._tables(), ignore_index=True)
+        table.attrs = self._attrs
+        return table
+
+    @property
+    def _attrs(self) -> dict[Any, Any]:
+        return table_attrs({case.name: case.series.quantity for case in self.cases})
 
     def _tables(self) -> Iterator[pd.DataFrame]:
         for schedule, label, key in self._shown():
@@ -158,7 +166,7 @@ class Runner:
         if self.folder:
             for own in job.labels:
                 self.folder.mark(own, failed=True)
-        if label == REFERENCE or len(self._surviving()) == (not self.plan.reference_asked):
+        if label == REFERENCE or {own.entry.label for own in self._surviving()} <= self.plan.added:
             if isinstance(error, WsfError):
                 raise WsfError(f"{label} failed. {error}") from error
             raise error
@@ -202,12 +210,12 @@ class Runner:
         if not cases:
             where, why = next(iter(failures.items()))
             raise WsfError(f"No site is left at which every model works, so backtest them apart. {where} failed. {why}")
-        names = [case.name for case in cases]
+        names, drawn = [case.name for case in cases], [case.name for case in drawn_cases(cases)]
         outcomes = {}
         for schedule in self._surviving():
             keys = [key for key in schedule.keys if key in self._done and key.case not in lost]
             for label in schedule.entry.labels:
-                jobs = [(schedule.names(key), self._outcome(key, label, names[:SITES_DRAWN])) for key in keys]
+                jobs = [(schedule.names(key), self._outcome(key, label, drawn)) for key in keys]
                 outcomes[label] = combine(jobs, names)
         return Comparison(cases, self.horizon, self.plan.split_config, outcomes, failures)
 

@@ -1,5 +1,7 @@
 """The origins that a report draws. They are chosen by position alone, so that no model is flattered."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wsf.data.series import Rows
@@ -7,12 +9,22 @@ from wsf.evaluation.splits import Case
 
 SITES_DRAWN = 4
 STRETCH_STEPS = 120
+FEWEST_ORIGINS = 5
+
+
+def drawn_cases(cases: Sequence[Case]) -> list[Case]:
+    """Return the first few cases, with the total in place of the last of them if there is one."""
+    totals = [case for case in cases if case.is_total][:1]
+    return [*[case for case in cases if case not in totals][: SITES_DRAWN - len(totals)], *totals]
 
 
 def stretch(case: Case) -> Rows:
     """Return the origins of a run of steps around the middle of the test period."""
-    middle = case.origins[len(case.origins) // 2]
-    return np.asarray(case.origins[np.abs(case.origins - middle) <= STRETCH_STEPS // 2])
+    middle = len(case.origins) // 2
+    near = np.abs(case.origins - case.origins[middle]) <= STRETCH_STEPS // 2
+    if case.sparse:
+        near |= np.abs(np.arange(len(near)) - middle) <= FEWEST_ORIGINS // 2
+    return np.asarray(case.origins[near])
 
 
 def examples(case: Case, horizon: int) -> Rows:

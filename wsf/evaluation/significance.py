@@ -1,9 +1,18 @@
 """The Diebold-Mariano test of equal forecast accuracy."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.fft import dct
 from scipy.special import stdtr
+
+
+def overlap(origins: NDArray[np.int64], lead: int) -> int:
+    """Return how many of the rising `origins` lie within `lead` of one of them, counting it; both in one unit.
+
+    It is a count that nine origins in ten do not exceed, so neither gaps nor a brief burst of origins decide it.
+    """
+    within = np.searchsorted(origins, origins + lead) - np.arange(len(origins))
+    return int(np.quantile(within, 0.9, method="higher")) if len(origins) else 1
 
 
 def diebold_mariano(difference: ArrayLike, overlap: int = 1) -> tuple[float, float]:

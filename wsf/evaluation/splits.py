@@ -8,12 +8,15 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from wsf.data.series import Mask, Rows, Series, ahead, nanoseconds
 from wsf.data.times.parsing import format_duration, parse_duration, parse_time
+from wsf.data.totals import TOTAL
 from wsf.distribution import Floats
 from wsf.errors import WsfError
+from wsf.evaluation.origins import at_times_of_day, check_on_grid, spelt_times
+from wsf.evaluation.significance import overlap
 from wsf.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -35,8 +38,11 @@ class SplitConfig(Settings):
         "chronological", description="seasonal: a model per season, fitted on days 1-25 of its months"
     )
     thin: tuple[int | str, ...] = Field((), description="keep one value per this amount; several are run side by side")
+    origins: tuple[str, ...] = Field((), description="forecast and score only from these times of day")
     repeats: int = Field(1, ge=1, le=1000, description="fit each model with this many seeds")
     scores: tuple[str, ...] = Field((), description="the scores to show in the ranking; scores.csv holds them all")
+
+    _spelt_origins = field_validator("origins", mode="before")(spelt_times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +61,20 @@ class Case:
         """Return `(origin, lead)`, with NaN in gaps and outside the test period."""
         rows = np.minimum(origins[:, None] + np.arange(1, horizon + 1), len(self.series) - 1)
         return np.where(self.tested[rows], ahead(self.series.target, origins, horizon), np.nan)
+
+    @property
+    def is_total(self) -> bool:
+        """Whether it is the sum of the other sites' power."""
+        return self.series.quantity.name == "power" and self.series.site == TOTAL
+
+    @property
+    def sparse(self) -> bool:
+        """Whether most origins are more than a step apart, as with set times of day."""
+        return len(self.origins) > 1 and bool(np.median(np.diff(self.origins)) > 1)
+
+    def overlap(self, lead: int) -> int:
+        """Return how many origins lie within one `lead`, and so share errors."""
+        return overlap(self.origins, lead)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +131,7 @@ def lay_out(sites: Sequence[Series], split_config: SplitConfig) -> list[TrainTes
         thinned = [_thin(series, stride) for series in sites]
         if len(_stamps(thinned)) < 2:
             raise WsfError("The series is too short: fewer than two measured values are left to fit and test on.")
+        check_on_grid(split_config.origins, thinned)
         coarse = format_duration(thinned[0].step)
         names = [series.site for series in sites]
         if len(strides) > 1:
@@ -121,6 +142,7 @@ def lay_out(sites: Sequence[Series], split_config: SplitConfig) -> list[TrainTes
                 "The seasonal split needs measurements both on days 1-25 of a month and on its later days. "
                 "Give more data, or choose --split chronological."
             )
+        found = _from_times_of_day(found, split_config.origins) if split_config.origins else found
         prefix = f"every-{coarse}/" if len(strides) > 1 else ""
         splits += [replace(split, folder=prefix + split.folder) for split in found]
     return splits
@@ -204,6 +226,25 @@ def _seasonal(names: list[str], sites: list[Series], _: SplitConfig) -> Iterator
                 log.warning("%s is left out%s: it needs measurements both up to and after day 25.", season, where)
         if cases:
             yield TrainTestSplit(cases, season.lower(), season=season)
+
+
+def _from_times_of_day(splits: list[TrainTestSplit], times: Sequence[str]) -> list[TrainTestSplit]:
+    """Keep only the origins at those times. The fits and the test period stay as they are."""
+    kept = []
+    for split in splits:
+        cases = [replace(c, origins=c.origins[at_times_of_day(c.series.times[c.origins], times)]) for c in split.cases]
+        if any(len(case.origins) for case in cases):
+            for name in (case.name for case in cases if not len(case.origins)):
+                log.warning(
+                    "The site %r is left out: its test period has no measurement at %s.", name, " or ".join(times)
+                )
+            kept.append(replace(split, cases=[case for case in cases if len(case.origins)]))
+    if not kept:
+        raise WsfError(
+            f"The test period has no measurement at {' or '.join(times)} to forecast from. "
+            "Choose other --origins, or a longer test period."
+        )
+    return kept
 
 
 def _test_start(sites: Sequence[Series], split_config: SplitConfig) -> pd.Timestamp:

@@ -5,15 +5,14 @@ import pandas as pd
 
 from wsf.data.times.parsing import format_duration
 from wsf.evaluation.comparison import Comparison
-from wsf.evaluation.plan import REFERENCE
-from wsf.evaluation.scorecard import SCORES
+from wsf.evaluation.plan import MOS, REFERENCE, WEATHER_BASELINES
+from wsf.text import cells_text, paragraph
 
 SIGNIFICANT = 0.05
-COVERAGE_BAND = (0.85, 0.95)
-"""Where a 90% interval's coverage may lie at any one lead and site."""
-MEAN_COVERAGE_BAND = (0.88, 0.92)
-"""Where its mean over them must lie for the intervals to hold."""
-USUAL_SCORES = ("crps", "crps_skill", "rmse", "rmse_skill", "coverage90")
+COVERAGE_MARGIN = 0.05
+"""How far from its nominal coverage an interval's may lie at any one lead and site."""
+MEAN_COVERAGE_MARGIN = 0.02
+"""How far its mean over them may lie for the intervals to hold."""
 
 
 def verdict(comparison: Comparison) -> list[str]:
@@ -21,32 +20,54 @@ def verdict(comparison: Comparison) -> list[str]:
     ranked = comparison.ranking[~comparison.ranking["lookahead"]]
     best = ranked.iloc[0]
     rivals = ranked[ranked["model"] != REFERENCE]
+    name, skill = comparison.criterion.upper(), f"{comparison.criterion}_skill"
+    a_score = "a CRPS" if comparison.criterion == "crps" else "an RMSE"
     if rivals.empty:
         alone = "Only persistence was scored" + (" without look-ahead." if len(comparison.outcomes) > 1 else ".")
-        sentences = [alone, f"Its CRPS is {best['crps']:.3f} m/s and its RMSE {best['rmse']:.3f} m/s."]
-    elif pd.isna(best["crps_skill"]):
-        sentences = ["The wind never changed in the test period.", "Persistence made no error, so there is no skill."]
+        crps, rmse = (_with_unit(comparison, score, best[score]) for score in ("crps", "rmse"))
+        sentences = [alone, f"Its CRPS is {crps} and its RMSE {rmse}."]
+    elif pd.isna(best[skill]):
+        what = "wind" if comparison.quantity.name == "speed" else "power"
+        sentences = [
+            f"The {what} never changed in the test period.",
+            "Persistence made no error, so there is no skill.",
+        ]
     elif best["model"] == REFERENCE:
         nearest = rivals.iloc[0]
         sentences = [
             "No model beats persistence.",
-            f"The nearest is {nearest['model']}, with a CRPS {_against(nearest['crps_skill'])} persistence's.",
-            _significance(nearest["p_persistence"], 1),
+            f"The nearest is {nearest['model']}, with {a_score} {_against(nearest[skill])} persistence's.",
+            _significance(name, nearest["p_persistence"], 1),
         ]
     else:
+        other = "rmse" if comparison.criterion == "crps" else "mae"
         sentences = [
-            f"{best['model']} is best, with a CRPS {_against(best['crps_skill'])} persistence's.",
-            f"Its RMSE is {_against(best['rmse_skill'])} persistence's.",
-            _significance(best["p_persistence"], len(rivals)),
+            f"{best['model']} is best, with {a_score} {_against(best[skill])} persistence's.",
+            f"Its {other.upper()} is {_against(best[f'{other}_skill'])} persistence's.",
+            _significance(name, best["p_persistence"], len(rivals)),
         ]
         if len(rivals) > 1 and ranked.iloc[1]["model"] == REFERENCE:
             sentences.append("No other model beats persistence.")
-        elif len(rivals) > 1:
+        elif len(rivals) > 1 and not (comparison.has_mos and MOS in ranked["model"].iloc[:2].tolist()):
             second = rivals.iloc[1]
             clear = "is significantly behind it" if second["p_best"] < SIGNIFICANT else "cannot be told apart from it"
             p = "" if pd.isna(second["p_best"]) else f" ({_p(second['p_best'])})"
             sentences.append(f"The next model, {second['model']}, {clear}{p}.")
-    return [*sentences, _intervals(comparison, best)]
+    sentences += _against_mos(comparison, rivals)
+    stating = [model for model in rivals["model"] if comparison.interval(model)]
+    if not comparison.interval(best["model"]):
+        sentences.append(f"{best['model']} states no interval.")
+    if whose := best["model"] if comparison.interval(best["model"]) else next(iter(stating), None):
+        sentences.append(_intervals(comparison, whose))
+    return [*sentences, *_total(comparison)]
+
+
+def summary(comparison: Comparison) -> str:
+    """Return the ranking, its spread over sites, seasons and seeds, and the verdict, as they are printed."""
+    lines = [paragraph(f"Scores averaged over the leads, {comparison.quantity.in_unit}. {setting(comparison)}")]
+    lines.append(cells_text(ranking_text(comparison), names=2))
+    lines += [f"\n{caption}\n{cells_text(cells, names=2)}" for caption, cells in details(comparison).items()]
+    return "\n".join([*lines, "", paragraph(" ".join(verdict(comparison)))])
 
 
 def setting(comparison: Comparison) -> str:
@@ -65,6 +86,15 @@ def setting(comparison: Comparison) -> str:
         + (f", {scored:,} of them scored" if scored < origins else ""),
         f"{horizon} lead{'s' if horizon > 1 else ''} of {', '.join(steps)}",
     ]
+    if comparison.issued:
+        leads = sorted(comparison.scores["lead"].unique())
+        span = f" from {leads[0]} to {leads[-1]} steps" if len(leads) < horizon else ""
+        clauses[1] = f"{len(leads)} lead{'s' if len(leads) > 1 else ''}{span} of {steps[0]}"
+    if split_config.origins:
+        zone = " UTC" if first.tz else ""
+        clauses.append("only from " + ", ".join(each if " " in each else each + zone for each in split_config.origins))
+    if len(comparison.ranked_cases) < len(cases):
+        clauses.append("the total is scored apart, and is not in the ranking")
     if split_config.split == "seasonal":
         clauses.append("a model per season, tested on the days after the 25th")
     if split_config.refit_every is not None:
@@ -76,23 +106,38 @@ def setting(comparison: Comparison) -> str:
 
 def shown_scores(comparison: Comparison) -> list[str]:
     """Return the ranking's columns: the ones asked for, and always the one that it is ordered by."""
-    asked = list(comparison.split_config.scores or USUAL_SCORES)
-    return asked if "crps_skill" in asked else [*asked, "crps_skill"]
+    criterion, columns = comparison.criterion, comparison.columns
+    usual = ["crps", "crps_share", "crps_skill", "rmse", "rmse_share", "rmse_skill"]
+    if criterion == "rmse":
+        usual = ["rmse", "rmse_share", "rmse_skill", "mae", "mae_skill", "bias"]
+    usual.insert(3, f"{criterion}_skill_mos")
+    usual += [f"coverage{percent}" for percent in stated_intervals(comparison)]
+    asked = [*(comparison.split_config.scores or usual), f"{criterion}_skill"]
+    return [name for name in dict.fromkeys(asked) if name in columns]
 
 
-def score_text(table: pd.DataFrame, keys: list[str], scores: list[str]) -> pd.DataFrame:
+def stated_intervals(comparison: Comparison) -> list[int]:
+    """Return the nominal coverages, in percent, of the intervals that the models are judged by."""
+    labels = [label for label in comparison.outcomes if label != REFERENCE] or [REFERENCE]
+    return sorted(set(filter(None, map(comparison.interval, labels))))
+
+
+def score_text(comparison: Comparison, table: pd.DataFrame, keys: list[str], scores: list[str]) -> pd.DataFrame:
     """Return those columns as they are shown, under their headings."""
     columns = {key.capitalize(): table[key].astype(str) for key in keys}
-    return pd.DataFrame(columns | {SCORES[name].heading: table[name].map(SCORES[name].text) for name in scores})
+    styles = {name: comparison.columns[name] for name in scores}
+    return pd.DataFrame(columns | {style.heading: table[name].map(style.text) for name, style in styles.items()})
 
 
 def ranking_text(comparison: Comparison) -> pd.DataFrame:
     """Return the ranking as it is shown."""
     ranking = comparison.ranking
-    table = score_text(ranking, ["model"], shown_scores(comparison))
+    table = score_text(comparison, ranking, ["model"], shown_scores(comparison))
     table.insert(0, "#", ["-" if pd.isna(rank) else str(rank) for rank in ranking["rank"]])
     table["p vs persistence"] = ranking["p_persistence"].map(p_text)
-    if len(ranking) > 2 and comparison.best != REFERENCE:
+    if comparison.has_mos:
+        table["p vs mos"] = ranking["p_mos"].map(p_text)
+    if len(ranking) > 2 and comparison.best not in (REFERENCE, *[MOS] * comparison.has_mos):
         table["p vs best"] = ranking["p_best"].map(p_text)
     return table
 
@@ -100,14 +145,15 @@ def ranking_text(comparison: Comparison) -> pd.DataFrame:
 def details(comparison: Comparison) -> dict[str, pd.DataFrame]:
     """Return, by caption, the ranking's scores over the seeds, by site and by season, where there are several."""
     tables = {"Over the seeds": _spread(comparison)} if comparison.repeated else {}
-    shown = shown_scores(comparison)
-    for key, scores in (("site", comparison.scores), ("season", comparison.seasons)):
+    shown, seasons = shown_scores(comparison), comparison.seasons
+    seasons = seasons[seasons["site"].isin(comparison.ranked_scores["site"])]
+    for key, scores in (("site", comparison.scores), ("season", seasons)):
         if scores[key].nunique() > 1:
             order = pd.MultiIndex.from_product(
                 [scores[key].unique(), comparison.ranking["model"]], names=[key, "model"]
             )
             means = scores.groupby([key, "model"])[shown].mean().reindex(order).reset_index()
-            tables[f"By {key}"] = score_text(means, [key, "model"], shown)
+            tables[f"By {key}"] = score_text(comparison, means, [key, "model"], shown)
     return tables
 
 
@@ -118,7 +164,7 @@ def _spread(comparison: Comparison) -> pd.DataFrame:
         if len(seeds) > 1:
             spread = seeds[shown_scores(comparison)].agg(["min", "mean", "max"])
             rows.append(spread.assign(model=model, seeds=[f"{name} of {len(seeds)}" for name in spread.index]))
-    return score_text(pd.concat(rows, ignore_index=True), ["model", "seeds"], shown_scores(comparison))
+    return score_text(comparison, pd.concat(rows, ignore_index=True), ["model", "seeds"], shown_scores(comparison))
 
 
 def p_text(p: float) -> str:
@@ -137,31 +183,79 @@ def _against(skill: float) -> str:
     return f"{abs(skill):.1%} {'above' if skill < 0 else 'below'}"
 
 
-def _significance(p: float, tried: int) -> str:
+def _with_unit(comparison: Comparison, score: str, value: float) -> str:
+    return f"{comparison.columns[score].text(value)} {comparison.quantity.unit}".strip()
+
+
+def _significance(score: str, p: float, tried: int) -> str:
+    difference = f"difference in {score}"
     if np.isnan(p):
-        return "The test period is too short to tell whether the difference in CRPS is significant."
+        return f"The test period is too short to tell whether the {difference} is significant."
     if p >= SIGNIFICANT:
-        return f"The difference in CRPS is not significant ({_p(p)}): it could be chance."
+        return f"The {difference} is not significant ({_p(p)}): it could be chance."
     if p * tried >= SIGNIFICANT:
-        return f"The difference in CRPS is significant alone ({_p(p)}), but not for the best of {tried} models tried."
-    return f"The difference in CRPS is significant ({_p(p)})."
+        return f"The {difference} is significant alone ({_p(p)}), but not for the best of {tried} models tried."
+    return f"The {difference} is significant ({_p(p)})."
 
 
-def _intervals(comparison: Comparison, best: "pd.Series[float]") -> str:
-    low, high = COVERAGE_BAND
-    share, whose = best["coverage90"], f"The 90% intervals of {best['model']}"
-    own = comparison.scores[comparison.scores["model"] == best["model"]]
-    independent = (own["n"] / own["lead"]).mean()
-    holds = MEAN_COVERAGE_BAND[0] <= share <= MEAN_COVERAGE_BAND[1]
-    if not holds and abs(share - 0.9) < 2 * np.sqrt(0.9 * 0.1 / independent):
+def _against_mos(comparison: Comparison, rivals: pd.DataFrame) -> list[str]:
+    """With weather forecasts it is easy to beat persistence, so say how the best of the models does against mos."""
+    models = rivals[~rivals["model"].isin(WEATHER_BASELINES)]
+    if not comparison.has_mos or models.empty or pd.isna(gain := models.iloc[0][f"{comparison.criterion}_skill_mos"]):
+        return []
+    p, model = models.iloc[0]["p_mos"], models.iloc[0]["model"]
+    clear = "is significant" if p < SIGNIFICANT else "could be chance"
+    test = "the test period is too short to tell whether that is chance" if np.isnan(p) else f"that {clear} ({_p(p)})"
+    if p < SIGNIFICANT <= p * len(models) and gain > 0:
+        test = f"that is significant alone ({_p(p)}), but not for the best of {len(models)} models tried"
+    opening = f"{model} beats" if gain > 0 else "No model beats"
+    whose = "its" if gain > 0 else f"{model}'s"
+    score = comparison.criterion.upper()
+    return [
+        f"{opening} mos, the standard correction of the weather forecast: {whose} {score} is {_against(gain)} mos's, "
+        f"and {test}."
+    ]
+
+
+def _total(comparison: Comparison) -> list[str]:
+    scores, name = comparison.scores, comparison.criterion
+    own = scores[~scores["site"].isin(comparison.ranked_scores["site"])]
+    if own.empty:
+        return []
+    means = own.groupby("model")[list(comparison.columns)].mean().dropna(subset=f"{name}_skill")
+    means = means[[not comparison.outcomes[label].lookahead for label in means.index]]
+    if means.empty:
+        return []
+    model = str(means[f"{name}_skill"].idxmax())
+    best, percent = means.loc[[model]].iloc[0], comparison.interval(model)
+    skill = "" if model == REFERENCE else f" and {_against(best[f'{name}_skill'])} persistence's"
+    held = f"; its {percent}% intervals covered {best[f'coverage{percent}']:.1%}" if percent else ""
+    return [
+        f"For the total, {model} is best: its {name.upper()} is {_with_unit(comparison, name, best[name])}, "
+        f"{best[f'{name}_share']:.1%} of the capacity{skill}{held}."
+    ]
+
+
+def _intervals(comparison: Comparison, model: str) -> str:
+    percent = comparison.interval(model)
+    assert percent is not None
+    nominal, whose = percent / 100, f"The {percent}% intervals of {model}"
+    low, high = (round(nominal + side * COVERAGE_MARGIN, 3) for side in (-1, 1))
+    own = comparison.ranked_scores[comparison.ranked_scores["model"] == model]
+    share = comparison.ranking.set_index("model")[f"coverage{percent}"][model]
+    cases = {case.name: case for case in comparison.cases}
+    overlaps = [cases[site].overlap(lead) for site, lead in zip(own["site"], own["lead"], strict=True)]
+    independent = (own["n"] / overlaps).mean()
+    holds = round(abs(share - nominal), 9) <= MEAN_COVERAGE_MARGIN
+    if not holds and abs(share - nominal) < 2 * np.sqrt(nominal * (1 - nominal) / independent):
         return f"{whose} covered {share:.1%} of the measurements, which may be chance in so short a test."
     if not holds:
-        fault = f"{'a little ' if low <= share <= high else ''}too {'narrow' if share < 0.9 else 'wide'}"
+        fault = f"{'a little ' if low <= share <= high else ''}too {'narrow' if share < nominal else 'wide'}"
         return f"{whose} are {fault}: they covered {share:.1%} of the measurements."
-    each = own["coverage90"].dropna()
+    each = own[f"coverage{percent}"].dropna()
     if each.between(low, high).all():
         return f"{whose} hold: they covered {share:.1%} of the measurements."
-    by = "lead and site" if len(comparison.cases) > 1 else "lead"
+    by = "lead and site" if len(comparison.ranked_cases) > 1 else "lead"
     return (
         f"{whose} hold on average, covering {share:.1%}, but range from {each.min():.0%} to {each.max():.0%} by {by}."
     )

@@ -137,7 +137,9 @@ class Config:
         return self.weather_delay is not None and getattr(self.sections["learner"], "weather", "lead") == "lead"
 
     def settled(self, has_weather: bool) -> "Config":
-        """Return the config with the choices made that depend on the data."""
+        """Return the config with the choices made that depend on the data, or refuse data that does not suit."""
+        if not has_weather and _learner_type(parse_name(self.model)).needs_weather:
+            raise WsfError(f"{self.model} forecasts from a weather model's runs. Give them with --weather.")
         if (sites := self.covariates) is None or sites.shared is not None:
             return self
         return self.with_settings({"sites.shared": has_weather and self.weather_by_lead and sites.neighbours})

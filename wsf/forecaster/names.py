@@ -48,6 +48,7 @@ FRONTS = {
 }
 
 _NO_INPUTS = dict.fromkeys(FRONTS, "it has no inputs for a front to change")
+_NO_LAGS = dict.fromkeys(FRONTS, "it reads the weather forecast, and no window of past values")
 _OWN_INPUTS = dict.fromkeys(FRONTS, "it makes its own inputs, at many scales already")
 _UNBROKEN = {"vc": "it follows one unbroken stretch of the series, which variance classes would cut up"}
 
@@ -62,6 +63,8 @@ LEARNERS = {
     ),
     "persistence": Entry("learners.persistence:Persistence", "the latest value", "reference", _NO_INPUTS, True),
     "climatology": Entry("learners.climatology:Climatology", "all past values", "reference", _NO_INPUTS, True),
+    "weather": Entry("learners.weather:Weather", "the weather model's own forecast", "reference", _NO_LAGS, True),
+    "mos": Entry("learners.mos:MOS", "a linear regression on the weather forecast", "reference", _NO_LAGS, True),
     "ar": Entry("learners.ar:AR", "linear autoregression", HU),
     "arma": Entry("learners.arma:ARMA", "autoregressive moving average, its orders by AIC", WANG, _UNBROKEN),
     "bpnn": Entry("learners.stacked:BPNN", "one sigmoid layer, by back-propagation", WANG),

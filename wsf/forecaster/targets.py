@@ -33,7 +33,9 @@ def target_sites(frame: pd.DataFrame, config: Config) -> list[Series]:
     return [replace(series, drop_stops=drop_stops) for series in sites]
 
 
-def with_capacities(sites: Sequence[Series], training: Sequence[Series], settings: TargetSettings) -> list[Series]:
+def with_capacities(
+    sites: Sequence[Series], training: Sequence[Series], settings: TargetSettings, rows: str = "the training rows"
+) -> list[Series]:
     """Give each site of a power its capacity, as set or else estimated from its `training` rows; then add the total."""
     if settings.target == "speed":
         return list(sites)
@@ -54,7 +56,7 @@ def with_capacities(sites: Sequence[Series], training: Sequence[Series], setting
             check_capacity(series)
             _check_reached(series)
     if estimated:
-        log.info("%s Give --capacity if you know it.", _estimates_in_words(estimated, sites[0].quantity.unit))
+        log.info("%s Give --capacity if you know it.", _estimates_in_words(estimated, sites[0].quantity.unit, rows))
     return [*bounded, total_of(bounded)] if settings.total else bounded
 
 
@@ -95,13 +97,13 @@ def _estimate(training: Series | None) -> float:
     return float(round(math.ceil(round(top * 10**digits, 6)) / 10**digits, digits))
 
 
-def _estimates_in_words(estimated: Mapping[str, float], unit: str) -> str:
+def _estimates_in_words(estimated: Mapping[str, float], unit: str, rows: str) -> str:
     if len(estimated) > SITES_NAMED:
         least, most = _amount(min(estimated.values()), ""), _amount(max(estimated.values()), unit)
         found = f"{least} to {most} at {listing(list(estimated), 3)}"
     else:
         found = ", ".join(f"{_amount(capacity, unit)}{_at(site)}" for site, capacity in estimated.items())
-    return f"Estimated the capacity from the training rows: {found}."
+    return f"Estimated the capacity from {rows}: {found}."
 
 
 def _amount(value: float, unit: str) -> str:

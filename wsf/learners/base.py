@@ -48,6 +48,8 @@ class Learner(Part[S]):
     """Whether it reads more than the target: the other columns, neighbouring sites and weather forecasts."""
     uses_weather: ClassVar[bool] = False
     """Whether it reads weather forecasts, from `windows.series.weather`."""
+    needs_weather: ClassVar[bool] = False
+    """Whether it is refused without them."""
 
     def __init__(self, settings: S, front: AnyFront, horizon: int) -> None:
         super().__init__(settings)

@@ -1,14 +1,21 @@
 """Persistence, the yardstick of every score."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from wsf.data.series import Rows
-from wsf.distribution import LEVELS
+from wsf.distribution import LEVELS, Floats
 from wsf.fit_context import FitContext
 from wsf.learners.base import Learner, Prediction
 from wsf.settings import Settings
 from wsf.splits import TrainValSplit
 from wsf.windows import Windows
+
+
+def change_quantiles(target: Floats, leads: Iterable[int]) -> Floats:
+    """Return `(lead, level)`: the quantiles of the changes in `target`, `(row,)`, over each of `leads`."""
+    return np.stack([np.nanquantile(target[lead:] - target[:-lead], LEVELS) for lead in leads])
 
 
 class Persistence(Learner[Settings]):
@@ -17,9 +24,7 @@ class Persistence(Learner[Settings]):
     own_distribution = True
 
     def fit(self, splits: TrainValSplit, context: FitContext) -> None:
-        target = splits.everything.target
-        changes = [target[lead:] - target[:-lead] for lead in range(1, self.horizon + 1)]
-        self.state = {"changes": np.stack([np.nanquantile(change, LEVELS) for change in changes])}
+        self.state = {"changes": change_quantiles(splits.everything.target, range(1, self.horizon + 1))}
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
         mean = np.repeat(windows.series.target[origins, None], self.horizon, axis=1)

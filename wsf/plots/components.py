@@ -6,23 +6,24 @@ from matplotlib.figure import Figure
 
 from wsf.errors import WsfError
 from wsf.plots.style import BLUE, INK, RED, literal, time_axis
+from wsf.quantity import WIND_SPEED, Quantity
 
 LABELS = ("site", "method", "form")
 CLOSE_UP_ROWS = 200
 
 
-def components_chart(table: pd.DataFrame) -> Figure:
+def components_chart(table: pd.DataFrame, quantity: Quantity = WIND_SPEED) -> Figure:
     """Draw one site's rows of the table that `wsf decompose` writes, with a close-up of the end if it is long.
 
-    The columns are `time`, `wind_speed` and one per component in m/s, and may include `site`, `method` and `form`
+    The columns are `time`, the `quantity` and one per component, and may include `site`, `method` and `form`
     ("causal" or "lookahead"), which make the title.
     """
     labels = [name for name in LABELS if name in table]
-    if table.empty or not {"time", "wind_speed"} <= set(table) or (table[labels].nunique() > 1).any():
+    if table.empty or not {"time", quantity.column} <= set(table) or (table[labels].nunique() > 1).any():
         raise WsfError("A components chart shows `time` and `wind_speed` of one decomposition. Pick one site.")
-    names = ["wind_speed", *(name for name in table if name not in ("time", "wind_speed", *LABELS))]
+    names = [quantity.column, *(name for name in table if name not in ("time", quantity.column, *LABELS))]
     views = [table]
-    measured = table["wind_speed"].notna().to_numpy().nonzero()[0]
+    measured = table[quantity.column].notna().to_numpy().nonzero()[0]
     if len(measured) > 3 * CLOSE_UP_ROWS:
         views.append(table.iloc[: measured[-1] + 1].tail(CLOSE_UP_ROWS))
 
@@ -30,10 +31,11 @@ def components_chart(table: pd.DataFrame) -> Figure:
     grid = figure.subplots(len(names), len(views), sharex="col", squeeze=False, width_ratios=[3, 2][: len(views)])
     for column, view in zip(grid.T, views, strict=True):
         for axes, name in zip(column, names, strict=True):
-            _draw(axes, view["time"], view[name], INK if name == "wind_speed" else BLUE)
+            _draw(axes, view["time"], view[name], INK if name == quantity.column else BLUE)
         time_axis(column[-1], view["time"])
+    unit = f"\n({quantity.unit})" if quantity.unit else ""
     for axes, name in zip(grid[:, 0], names, strict=True):
-        axes.set_ylabel(f"{'measured' if name == 'wind_speed' else literal(name)}\n(m/s)", fontsize=9)
+        axes.set_ylabel(f"{'measured' if name == quantity.column else literal(name)}{unit}", fontsize=9)
     figure.align_ylabels(grid[:, 0])
     if len(views) > 1:
         end = views[1]["time"].iloc[-1]

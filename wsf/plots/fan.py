@@ -11,6 +11,7 @@ from wsf.quantity import WIND_SPEED, Quantity
 BANDS = {
     "99%": ("q0.005", "q0.995", "#e3eef8"),
     "90%": ("q0.05", "q0.95", "#bdd7ee"),
+    "80%": ("q0.1", "q0.9", "#bdd7ee"),
     "50%": ("q0.25", "q0.75", "#85b5de"),
 }
 
@@ -52,7 +53,9 @@ def lead_chart(table: pd.DataFrame, quantity: Quantity = WIND_SPEED) -> Figure:
 
 def _draw_fan(axes: Axes, table: pd.DataFrame) -> None:
     times, single = table["time"], len(table) == 1
-    for label, (lower, upper, colour) in BANDS.items():
+    stated = [label for label, (lower, upper, _) in BANDS.items() if (table[lower] + table[upper]).notna().any()]
+    for label in (label for label in stated if label != "80%" or "90%" not in stated):
+        lower, upper, colour = BANDS[label]
         if single:  # a band over one time has no area
             axes.vlines(times, table[lower], table[upper], color=colour, linewidth=12, label=label)
         else:
@@ -65,6 +68,6 @@ def _draw_fan(axes: Axes, table: pd.DataFrame) -> None:
 
 def _finish(figure: Figure, axes: Axes, table: pd.DataFrame, quantity: Quantity) -> None:
     axes.set_ylim(0, 1.03 * max(quantity.upper, axes.dataLim.ymax) if quantity.bounded else None)
-    axes.set_ylabel(quantity.noun.capitalize() + (f" ({quantity.unit})" if quantity.unit else ""))
+    axes.set_ylabel(quantity.labelled(quantity.noun.capitalize()))
     time_axis(axes, table["time"])
     figure.legend(loc="outside lower center", ncols=6, frameon=False, fontsize=9, handlelength=1.2, columnspacing=1)

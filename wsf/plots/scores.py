@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.ndimage import gaussian_filter1d
 
 from wsf.distribution import LEVELS, Floats, cdf, quantile
-from wsf.plots.style import BLUE, GREY, INK, RED, literal, new_axes
+from wsf.plots.style import BLUE, GREY, INK, RED, literal, new_axes, time_axis
+from wsf.quantity import WIND_SPEED, Quantity
 
 COLOURS = (
     *(BLUE, "#e08214", "#1b9e77", "#b2358c", "#6a51a3", "#8c6d1f", "#2bb0d6", RED),
@@ -40,12 +41,14 @@ def choose_pens(models: Sequence[str], reference: str) -> dict[str, Pen]:
 
 
 def line_chart(table: pd.DataFrame, pens: Pens, x: str, y: str, *, percent: bool = False, log: bool = False) -> Figure:
-    """Draw each column against the index, which holds whole numbers or names."""
+    """Draw each column against the index, which holds whole numbers, names or times."""
     figure, axes = new_axes()
     _draw(axes, table, pens)
     axes.set(xlabel=x, ylabel=y)
     if table.index.dtype.kind in "iu":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 3, 4, 6, 10]))
+    if table.index.dtype.kind == "M":
+        time_axis(axes, table.index.to_series())
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if percent:
         axes.yaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):zg}%")
@@ -72,16 +75,19 @@ def reliability_chart(table: pd.DataFrame, pens: Pens) -> Figure:
     return figure
 
 
-def density_chart(quantiles: Mapping[str, Floats], pens: Pens, observed: float) -> Figure:
+def density_chart(
+    quantiles: Mapping[str, Floats], pens: Pens, observed: float, quantity: Quantity = WIND_SPEED
+) -> Figure:
     """Draw each model's density for one origin and lead, from its quantiles `(level,)`, and what was observed."""
     figure, axes = new_axes()
     low, high = min(q[0] for q in quantiles.values()), max(q[-1] for q in quantiles.values())
-    margin = 0.1 * (high - low) + 0.1
-    edges = np.linspace(max(low - margin, 0), high + margin, 301)
-    density = {model: _smooth_density(q, edges) for model, q in quantiles.items()}
+    margin = 0.1 * (high - low) + 0.1 * quantity.scale
+    edges = np.linspace(max(low - margin, 0), min(high + margin, quantity.upper), 301)
+    density = {model: _smooth_density(q, edges, quantity.upper) for model, q in quantiles.items()}
     _draw(axes, pd.DataFrame(density, (edges[1:] + edges[:-1]) / 2), pens)
     axes.axvline(observed, color=INK, linewidth=1.2, linestyle=":")
-    axes.set(xlabel="Wind speed (m/s)", ylabel="Density (per m/s)", ylim=(0, None))
+    per = f" (per {quantity.unit})" if quantity.unit else ""
+    axes.set(xlabel=quantity.labelled(quantity.noun.capitalize()), ylabel=f"Density{per}", ylim=(0, None))
     return figure
 
 
@@ -95,10 +101,10 @@ def audit_chart(skill: pd.DataFrame, pens: Pens) -> Figure:
     return figure
 
 
-def _smooth_density(quantiles: Floats, edges: Floats) -> Floats:
+def _smooth_density(quantiles: Floats, edges: Floats, capacity: float) -> Floats:
     """Return the density between evenly spaced `edges`, without the steps that a few quantiles give it."""
     cell = edges[1] - edges[0]
-    below = np.where(edges > 0, cdf(quantiles, edges), 0)  # so that the first cell holds the calms
+    below = np.where(edges > 0, cdf(quantiles, edges, capacity), 0)  # so that the end cells hold the point masses
     # A tenth of the 90% interval widens a normal distribution by 5%.
     blur = (quantile(quantiles, 0.95) - quantile(quantiles, 0.05)) / 10
     return np.asarray(gaussian_filter1d(np.diff(below) / cell, max(float(blur / cell), 3), mode="reflect"))

@@ -38,6 +38,10 @@ def to_power(
     factor = height_factor(height, hub_height, shear)
     curve = as_curve(curve)
     table, output = forecast_table(forecast), Output(curve)
+    if table.attrs:
+        raise WsfError(
+            "This is already a forecast of power, so it needs no power curve. `wsf dispatch` takes it as it is."
+        )
     names = ["mean", *COLUMNS, *CHANCES]
     values = np.empty((len(table), len(names)), order="F")
     with progress("power", len(table)) as advance:

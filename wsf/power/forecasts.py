@@ -1,34 +1,25 @@
 """Forecast tables, from files or from Python, checked before they are used."""
 
-import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
+from wsf.data.forecast_files import IN_BACKTEST, KEYS, HasTable, power_described, read_forecasts
 from wsf.data.formats.sources import about
 from wsf.data.notes import listing, quote
-from wsf.data.writing import ENDINGS, unguard
+from wsf.data.writing import ENDINGS
 from wsf.distribution import COLUMNS, Floats
 from wsf.errors import WsfError
 
-KEYS = ["site", "model", "origin", "time", "lead"]
 CHANCES = ["p_calm", "p_rated", "p_cut_out"]
 CHUNK_ROWS = 8192
 
-_IN_BACKTEST = "forecasts.parquet"
+# Faster than any mean wind that has been measured, in m/s.
+_NO_WIND = 90.0
 _SOURCES = "Give the .csv, .parquet or .json file that `wsf forecast --out` wrote, or a backtest's folder."
-
-
-@runtime_checkable
-class HasTable(Protocol):
-    """A `wsf.Forecast`, which is not imported because that would load torch."""
-
-    def to_frame(self) -> pd.DataFrame: ...
 
 
 Forecasts = pd.DataFrame | HasTable | str | os.PathLike[str]
@@ -36,11 +27,14 @@ Forecasts = pd.DataFrame | HasTable | str | os.PathLike[str]
 
 def file_of(source: str | os.PathLike[str]) -> Path:
     """Return the file that holds the forecasts of a file or a backtest's folder."""
-    return Path(source) / _IN_BACKTEST if Path(source).is_dir() else Path(source)
+    return Path(source) / IN_BACKTEST if Path(source).is_dir() else Path(source)
 
 
 def forecast_table(source: Forecasts) -> pd.DataFrame:
-    """Return the table of a speed forecast, with its times as times. A table that was passed in is not changed."""
+    """Return a forecast's table, with its times as times. A table that was passed in is not changed.
+
+    A forecast of power has its description in `attrs["target"]`.
+    """
     if isinstance(source, str | os.PathLike):
         path = file_of(source)
         if not path.exists():
@@ -63,21 +57,12 @@ def speeds_of(table: pd.DataFrame, rows: slice | np.ndarray) -> Floats:
 
 
 def _read(path: Path) -> pd.DataFrame:
-    ending = path.suffix.lower()
-    if ending not in ENDINGS:
+    if path.suffix.lower() not in ENDINGS:
         raise WsfError(f"It is not a forecast table. {_SOURCES}")
     try:
-        if ending == ".parquet":
-            return pd.read_parquet(path)
-        if ending == ".json":
-            return pd.DataFrame(json.loads(path.read_bytes()))
-        # A site may be called 007 or NA.
-        gaps = {name: ["", "NA", "NaN", "nan"] for name in (*KEYS[2:], "mean", *COLUMNS, "observed")}
-        names = {"site": unguard, "model": unguard}
-        return pd.read_csv(path, converters=names, keep_default_na=False, na_values=gaps, low_memory=False)
-    except (OSError, ValueError, pa.ArrowException) as error:
-        reason = " ".join(str(error).split())[:200]
-        raise WsfError(f"It cannot be read as a table ({reason}). {_SOURCES}") from error
+        return read_forecasts(path)
+    except WsfError as error:
+        raise WsfError(f"{error} {_SOURCES}") from error
 
 
 def _checked(table: pd.DataFrame) -> pd.DataFrame:
@@ -87,7 +72,9 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
         raise WsfError(f"It is not a forecast table: it lacks {listing(missing, 4)}. {_SOURCES}")
     if table.empty:
         raise WsfError(f"The forecast table has no rows. {_SOURCES}")
+    target = power_described(table)
     table = table.copy(deep=False).reset_index(drop=True)
+    table.attrs = {"target": target} if target else {}
     for name in ("site", "model"):
         table[name] = table[name].astype(str)
     for name in table.columns.intersection(["origin", "time", "lead", *COLUMNS, "observed"]):
@@ -103,11 +90,25 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
         faults = {
             "lacks its origin, time or lead": table.iloc[rows][KEYS[2:]].isna().to_numpy(),
             "lacks a quantile": ~np.isfinite(speeds),
-            "has a negative speed": speeds < 0,
+            f"has a negative {'power' if target else 'speed'}": speeds < 0,
             "has quantiles that cross": speeds[:, 1:] < speeds[:, :-1] - 1e-9,
         }
         for fault, found in faults.items():
             if found.any():
                 row = rows.start + np.argmax(found.any(axis=1)) + 1
                 raise WsfError(f"Row {row:,} of the forecast {fault}. Mend or remove it, or make the forecast again.")
+    if not target:
+        _check_speeds(table)
     return table
+
+
+def _check_speeds(table: pd.DataFrame) -> None:
+    """Refuse a power forecast that has lost its description."""
+    highest, top = table["q0.5"].max(), table[COLUMNS[-1]]
+    shares = top.max() == 1 and (top == 1).sum() > 1
+    if highest > _NO_WIND or shares:
+        fault = "stop at exactly 1, as shares of a capacity do" if shares else f"have a median of up to {highest:,.0f}"
+        raise WsfError(
+            f"Its values {fault}, so they cannot be wind speeds in m/s. If it is a power forecast, it needs no power "
+            "curve, and `wsf dispatch` needs its columns target, unit and capacity, as `wsf forecast` writes them."
+        )

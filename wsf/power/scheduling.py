@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from wsf.data.forecast_files import KEYS
 from wsf.data.formats.sources import Source
 from wsf.data.notes import listing, quote
 from wsf.errors import WsfError, suggestion
-from wsf.power.forecasts import KEYS, Forecasts, chunks, forecast_table, speeds_of
-from wsf.power.references import PERFECT, PERSISTENCE, WEIBULL, references
+from wsf.power.forecasts import Forecasts, chunks, forecast_table, speeds_of
+from wsf.power.metered import AS_IT_IS, as_shares, sized_systems, without_double_counting
+from wsf.power.references import PERFECT, PERSISTENCE, POWER_CLIMATOLOGY, WEIBULL, references
 from wsf.power.system import System, SystemSource, load_system
 from wsf.progress import progress
 
@@ -101,10 +103,14 @@ def dispatch(
     lead: int | None = None,
     history: Source | None = None,
 ) -> Dispatch:
-    """Schedule wind and thermal units for the least expected cost, separately for each row of a speed forecast.
+    """Schedule wind and thermal units for the least expected cost, separately for each row of a forecast.
 
     Line limits and losses are not modelled. Where the table has `observed`, the result gives what each model's
-    schedules cost, beside a Weibull climatology's and perfect foresight's.
+    schedules cost, beside a climatology's and perfect foresight's.
+
+    A speed goes through each farm's power curve. A power in kW is taken as it is, and sets the farms' capacity; one
+    without a unit is a share of the farms' capacity. Of a forecast with a total, only that is used, unless sites
+    are named.
 
     Args:
         forecast: A `Forecast`, a forecast table, the file of one, or a backtest's folder.
@@ -115,20 +121,32 @@ def dispatch(
         history: Measurements for the climatology, as `wsf.read` takes them. Only those before the first origin are
             used. A backtest's folder names its own.
     """
-    grid, table = load_system(system, demand), forecast_table(forecast)
+    table = forecast_table(forecast)
+    target, table.attrs = table.attrs.get("target"), {}
+    grid = load_system(system, demand, AS_IT_IS if target else None)
     start = table["origin"].min()
     named = [farm.site for farm in grid.wind if farm.site is not None]
     if named and site is not None:
         raise WsfError("The system's wind farms name their own sites. Leave out --site.")
     table = _chosen(table, named or ([] if site is None else [site]), lead)
+    if target:
+        table = without_double_counting(table, named, chosen=bool(named) or site is not None)
     if "observed" not in table or table["observed"].isna().all():
         if history is not None:
             log.warning("The history is not used: this forecast has no observations to compare a climatology on.")
-        return Dispatch(_schedule(table.drop(columns="observed", errors="ignore"), grid, named), grid)
-    if taken := {WEIBULL, PERFECT} & set(table["model"].unique()):
+        tables = [table.drop(columns="observed", errors="ignore")]
+    elif taken := {WEIBULL, POWER_CLIMATOLOGY, PERFECT} & set(table["model"].unique()):
         raise WsfError(f"The name {quote(min(taken))} is kept for a reference. Give that model another label.")
-    tables = table, references(table, forecast, history, start)
-    return Dispatch(pd.concat([_schedule(own, grid, named) for own in tables], ignore_index=True), grid)
+    else:
+        tables = [table, references(table, forecast, history, start, target)]
+    if not target:
+        return Dispatch(pd.concat([_schedule(own, grid, named) for own in tables], ignore_index=True), grid)
+    schedules = [
+        _schedule(as_shares(own[own["site"].isin(sites)], target["capacity"]), sized, named)
+        for sites, sized in sized_systems(grid, list(table["site"].unique()), target)
+        for own in tables
+    ]
+    return Dispatch(pd.concat(schedules, ignore_index=True), grid)
 
 
 def _chosen(table: pd.DataFrame, sites: Sequence[str], lead: int | None) -> pd.DataFrame:

@@ -77,10 +77,13 @@ class System(Settings):
     wind: list[Farm] = Field(default_factory=list)
 
 
-def load_system(source: SystemSource, demand: float | None = None) -> System:
-    """Return a built-in system, a YAML file's or a mapping's, with another `demand` if one is given."""
+def load_system(source: SystemSource, demand: float | None = None, curve: PowerCurve | None = None) -> System:
+    """Return a built-in system, a YAML file's or a mapping's, with another `demand` if one is given.
+
+    A `curve` takes the place of every farm's own, and of its heights.
+    """
     if isinstance(source, Mapping):
-        return _build(source, demand, Path())
+        return _build(source, demand, curve, Path())
     path = BUILT_IN.get(os.fspath(source), Path(source))
     try:
         settings = yaml.safe_load(path.read_bytes())
@@ -91,14 +94,17 @@ def load_system(source: SystemSource, demand: float | None = None) -> System:
     with about(os.fspath(source)):
         if not isinstance(settings, dict):
             raise WsfError("A system holds demand, units and wind. `wsf dispatch --example` prints one.")
-        return _build(settings, demand, path.parent)
+        return _build(settings, demand, curve, path.parent)
 
 
-def _build(settings: Mapping[str, Any], demand: float | None, folder: Path) -> System:
+def _build(settings: Mapping[str, Any], demand: float | None, curve: PowerCurve | None, folder: Path) -> System:
     given = dict(settings) | ({} if demand is None else {"demand": demand})
+    if curve and isinstance(farms := given.get("wind"), list | tuple):
+        own = {"curve": curve, "height": None, "hub_height": None, "shear": None}
+        given["wind"] = [{**farm, **own} if isinstance(farm, Mapping) else farm for farm in farms]
     advice = "`wsf dispatch --example` prints a system."
     system = validated(System, given, locate=_locate, context={"folder": folder}, advice=advice)
-    _check(system)
+    check_system(system)
     return system
 
 
@@ -109,7 +115,8 @@ def _locate(path: Location) -> tuple[str, type[Settings], Location]:
     return f"{noun} {int(path[1]) + 1}", kind, path[2:]
 
 
-def _check(system: System) -> None:
+def check_system(system: System) -> None:
+    """Refuse a system that contradicts itself, or cannot meet its demand."""
     name, count = Counter(each.name for each in (*system.units, *system.wind)).most_common(1)[0]
     if count > 1:
         raise WsfError(f"Several units or wind farms are called {quote(name)}. Give each a name of its own.")

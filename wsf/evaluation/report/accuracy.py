@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from wsf.data.times.parsing import format_duration
-from wsf.evaluation.comparison import SPEED_BANDS, Comparison
-from wsf.evaluation.plan import REFERENCE
+from wsf.evaluation.comparison import BANDS, Comparison
+from wsf.evaluation.plan import MOS, REFERENCE
 from wsf.evaluation.report.blocks import HtmlTable, Section
 from wsf.evaluation.report.charts import score_chart
-from wsf.evaluation.scorecard import SCORES
 from wsf.evaluation.splits import SEASONS
 from wsf.evaluation.verdict import SIGNIFICANT, details, p_text, ranking_text, score_text, shown_scores
 from wsf.plots.scores import Pens
@@ -17,63 +16,87 @@ from wsf.plots.scores import Pens
 def ranking(comparison: Comparison) -> Section:
     tables = [HtmlTable("", ranking_text(comparison), names=2)]
     tables += [HtmlTable(caption, cells, 2, folded=len(cells) > 12) for caption, cells in details(comparison).items()]
-    every = score_text(comparison.ranking, ["model"], list(SCORES)).set_index("Model")
+    stated = [name for name in comparison.columns if comparison.ranking[name].notna().any()]
+    every = score_text(comparison, comparison.ranking, ["model"], stated).set_index("Model")
     cells = every.T.reset_index(names="Score", allow_duplicates=True)
-    counts = comparison.scores.loc[comparison.scores["model"] == REFERENCE, ["n", "calms"]].sum()
-    caption = f"Every score ({counts['n']:,} forecasts each; MAPE, APE, MWP and MC leave out {counts['calms']:,} calms)"
-    tables.append(HtmlTable(caption, cells, folded=True))
+    own = comparison.ranked_scores[comparison.ranked_scores["model"] == REFERENCE]
+    calms = f"; MAPE, APE, MWP and MC leave out {own['calms'].sum():,} calms" if "calms" in own else ""
+    tables.append(HtmlTable(f"Every score ({own['n'].sum():,} forecasts each{calms})", cells, folded=True))
+    in_unit, name = comparison.quantity.in_unit, comparison.criterion.upper()
+    meaning = f"CRPS judges the whole distribution and RMSE its mean; both are {in_unit}, and lower is better."
+    if comparison.criterion == "rmse":
+        meaning = (
+            f"Not every model states a whole distribution, so they are ranked by the RMSE of their point forecasts, "
+            f"{in_unit}. A dash is a score that needs quantiles which the model does not state."
+        )
     text = (
-        "Scores are averaged over the leads. CRPS judges the whole distribution and RMSE its mean; both are in m/s, "
-        "and lower is better. Skill is the share of persistence's score that a model saves, taken lead by lead. "
-        "p is the Diebold-Mariano test's chance of so large a difference in CRPS between equally good models."
+        f"Scores are averaged over the leads. {meaning} "
+        "Skill is the share of persistence's score that a model saves, taken lead by lead. "
+        f"p is the Diebold-Mariano test's chance of so large a difference in {name} between equally good models."
     )
+    if comparison.has_mos:
+        text += " weather is the weather model's own forecast, and mos a linear regression on it."
+    if len(comparison.ranked_cases) < len(comparison.cases):
+        text += " The total is the sum of the other sites, so it is listed by site and left out of every average."
     if "seconds" in shown_scores(comparison):
         text += " Wall time is the fit's by the clock, so it grows when the machine is busy."
     return Section("Ranking", text, tables=tables)
 
 
 def skill(comparison: Comparison, pens: Pens) -> Section:
-    pictures = []
-    for name in ("crps_skill", "rmse_skill"):
-        table, heading = by_lead(comparison, name), SCORES[name].heading
-        pictures.append(score_chart(table, name, pens, lead_label(comparison), heading, f"{heading} over persistence"))
-    tests = comparison.significance[comparison.significance["loss"] == "crps"]
+    pictures, criterion = [], comparison.criterion
+    charts = [(f"{score}_skill", score, REFERENCE) for score in (criterion, "rmse" if criterion == "crps" else "mae")]
+    for name, score, rival in charts + [(f"{criterion}_skill_mos", criterion, MOS)] * comparison.has_mos:
+        table, heading = by_lead(comparison, name), f"{score.upper()} skill"
+        table = table.drop(columns=[REFERENCE] * (rival == MOS))
+        pictures.append(score_chart(table, name, pens, lead_label(comparison), heading, f"{heading} over {rival}"))
+    tests = comparison.significance[comparison.significance["loss"] == comparison.loss]
     tables = [_tests_against(str(rival), rows, comparison) for rival, rows in tests.groupby("against", sort=False)]
-    return Section("Skill per lead", "Above zero, a model beats persistence.", pictures, tables)
+    text = "Above zero, a model beats persistence" + (" or, in the last chart, mos." if comparison.has_mos else ".")
+    return Section("Skill per lead", text, pictures, tables)
 
 
 def _tests_against(rival: str, tests: pd.DataFrame, comparison: Comparison) -> HtmlTable:
-    rows = tests.merge(comparison.scores, on=["site", "model", "lead"])
+    rows, score = tests.merge(comparison.scores, on=["site", "model", "lead"]), comparison.criterion
     side = np.where(rows["statistic"] < 0, "better", "worse")
-    cells = score_text(rows, ["site", "model", "lead"], ["crps", "crps_skill"])
+    shown = [score, f"{score}_skill_mos" if rival == MOS and comparison.has_mos else f"{score}_skill"]
+    cells = score_text(comparison, rows, ["site", "model", "lead"], shown)
     cells["p"] = rows["p_value"].map(p_text)
     cells["Significantly"] = np.where(rows["p_value"] < SIGNIFICANT, side, "-")
     if len(comparison.cases) == 1:
         cells = cells.drop(columns="Site")
-    return HtmlTable(f"CRPS per lead, tested against {rival}", cells, min(len(comparison.cases), 2), folded=True)
+    caption = f"{score.upper()} per lead, tested against {rival}"
+    return HtmlTable(caption, cells, min(len(comparison.cases), 2), folded=True)
 
 
 def errors(comparison: Comparison, pens: Pens) -> Section:
-    zone = comparison.cases[0].series.times.tz
+    zone, quantity = comparison.cases[0].series.times.tz, comparison.quantity
+    at_origin = f"{quantity.name.capitalize()} at the origin ({'of capacity' if quantity.bounded else quantity.unit})"
     views = {
         "season": (SEASONS, "Season", "By season"),
         "hour": (range(24), f"Hour of the day{f' ({zone})' if zone else ''}", "By the hour that is forecast"),
-        "speed": (SPEED_BANDS, "Speed at the origin (m/s)", "By the speed when the forecast was made"),
+        quantity.name: (BANDS[quantity.name][1], at_origin, f"By the {quantity.name} when the forecast was made"),
     }
-    pictures, rows = [], comparison.breakdown
+    pictures, rows, y = [], comparison.breakdown, quantity.labelled("RMSE")
     for by, (order, label, caption) in views.items():
         table = rows[rows["by"] == by].pivot(index="group", columns="model", values="rmse")
         present = [group for group in order if str(group) in table.index]
         table = table.loc[[str(group) for group in present], list(comparison.ranking["model"])].set_axis(present)
-        only = f": RMSE in m/s, {present[0]} only" if len(present) == 1 else ""
-        pictures.append(score_chart(table, "rmse", pens, label, "RMSE (m/s)", caption + only))
-    cells = score_text(rows, ["by", "group", "model", "n"], ["rmse", "crps"])
-    return Section("Where the errors are", "All leads together.", pictures, [HtmlTable("The figures", cells, 3, True)])
+        only = f": RMSE {quantity.in_unit}, {present[0]} only" if len(present) == 1 else ""
+        pictures.append(score_chart(table, "rmse", pens, label, y, caption + only, comparison.columns))
+    cells = score_text(comparison, rows, ["by", "group", "model", "n"], ["rmse", "crps"])
+    text = "All leads together."
+    if comparison.cases[0].sparse:
+        text += (
+            " With few origins a day, each hour is forecast at only some leads, so the chart by hour shows those too."
+        )
+    return Section("Where the errors are", text, pictures, [HtmlTable("The figures", cells, 3, True)])
 
 
 def by_lead(comparison: Comparison, score: str) -> pd.DataFrame:
-    """Return a score averaged over the sites, with a row per lead and a column per model, best first."""
-    table = comparison.scores.groupby(["lead", "model"])[score].mean().unstack()
+    """Return a score averaged over the sites, with a row per scored lead and a column per model, best first."""
+    scores = comparison.ranked_scores
+    table = scores[scores["n"] > 0].groupby(["lead", "model"])[score].mean().unstack()
     return table[list(comparison.ranking["model"])]
 
 

@@ -29,7 +29,7 @@ def components(comparison: Comparison) -> Section | None:
     if not drawn:
         return None
     pictures = [
-        picture(components_chart(table), f"The inputs of {', '.join(models)}", wide=True)
+        picture(components_chart(table, comparison.quantity), f"The inputs of {', '.join(models)}", wide=True)
         for models, table in drawn[:DECOMPOSITIONS_DRAWN]
     ]
     return Section("Components", "The latest value of each input, as the learner saw it at each origin.", pictures)
@@ -63,6 +63,8 @@ def training(comparison: Comparison, pens: Pens) -> Section:
         "Fits and the learner's wall-clock time are for one seed at one site. "
         "The rest is of the first fit at the first site."
     )
+    if comparison.quantity.bounded and (curves or sets):
+        text += " The models see power in tenths of the capacity, and their losses are on that scale."
     return Section("Training", text, pictures, tables)
 
 
@@ -84,20 +86,38 @@ def data(comparison: Comparison) -> Section:
 
 
 def _facts(series: Series, origins: int) -> dict[str, str]:
-    quality = assess(pd.DataFrame({"time": series.times, "wind_speed": series.target}))[0]
-    longest = max((gap.steps for gap in quality.gaps), default=0)
+    gaps = np.diff([-1, *series.measured, len(series)]) - 1
+    gaps = gaps[gaps > 0]
     facts = {
-        "First": f"{quality.first:%Y-%m-%d %H:%M}",
-        "Last": f"{quality.last:%Y-%m-%d %H:%M}",
+        "First": f"{series.times[0]:%Y-%m-%d %H:%M}",
+        "Last": f"{series.times[-1]:%Y-%m-%d %H:%M}",
         "Step": format_duration(series.step),
-        "Rows": f"{quality.rows:,}",
-        "Measured": f"{quality.coverage:.1%}",
+        "Rows": f"{len(series):,}",
+        "Measured": f"{len(series.measured) / len(series):.1%}",
         "Test origins": f"{origins:,}",
+        "Gaps": f"{len(gaps):,}",
+        "Longest gap": format_duration(int(gaps.max()) * series.step) if len(gaps) else "-",
+    }
+    return facts | (_power_facts(series) if series.quantity.bounded else _speed_facts(series))
+
+
+def _power_facts(series: Series) -> dict[str, str]:
+    power, capacity = series.target[series.measured], series.quantity.upper
+    return {
+        "Capacity": f"{capacity:,.6g} {series.quantity.unit}".strip(),
+        "Mean power": f"{power.mean():,.4g} {series.quantity.unit}".strip(),
+        "Capacity factor": f"{power.mean() / capacity:.1%}",
+        "No output": f"{np.mean(power <= 0):.1%}",
+        "Above 99% of capacity": f"{np.mean(power > 0.99 * capacity):.1%}",
+    }
+
+
+def _speed_facts(series: Series) -> dict[str, str]:
+    quality = assess(pd.DataFrame({"time": series.times, "wind_speed": series.target}))[0]
+    facts = {
         "Mean speed": f"{quality.mean:.2f} m/s",
         "Highest speed": f"{quality.maximum:.2f} m/s",
         f"Calms (below {CALM} m/s)": f"{quality.calms:,}",
-        "Gaps": f"{len(quality.gaps):,}",
-        "Longest gap": format_duration(longest * series.step) if longest else "-",
         "Spikes": f"{len(quality.spikes):,}",
         "Stuck runs": f"{len(quality.stuck):,}",
     }

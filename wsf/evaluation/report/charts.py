@@ -1,26 +1,29 @@
 """One score of every model: lines along the leads or groups, or bars where there is only one of those."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from wsf.evaluation.plan import REFERENCE
 from wsf.evaluation.report.blocks import Bar, Bars, Picture, picture
-from wsf.evaluation.scorecard import SCORES, SKILLS
+from wsf.evaluation.scorecard import SCORES, SKILLS, Score
 from wsf.plots.scores import Pens, line_chart
 
 FAR_BEHIND = 1.5
 """A model whose error passes this many times persistence's does not set the scale."""
-NOMINAL = 0.9
 
 
-def score_chart(table: pd.DataFrame, score: str, pens: Pens, x: str, y: str, caption: str) -> Picture | Bars:
-    """Draw a skill, `rmse` or `coverage90`, given with a column per model and a row per value of `x`."""
+def score_chart(
+    table: pd.DataFrame, score: str, pens: Pens, x: str, y: str, caption: str, styles: Mapping[str, Score] = SCORES
+) -> Picture | Bars:
+    """Draw a skill, an error or a coverage, given with a column per model and a row per value of `x`."""
     behind = _far_behind(table, score)
     scaled = table.drop(columns=behind)
-    base = NOMINAL if score == "coverage90" else 0.0
+    base = int(score.removeprefix("coverage")) / 100 if score.startswith("coverage") else 0.0
     if len(table) == 1:
-        return _bars(table.iloc[0], scaled.iloc[0], base, score, caption)
-    figure = line_chart(table, pens, x, y, percent=score != "rmse")
+        return _bars(table.iloc[0], scaled.iloc[0], base, styles[score], caption)
+    figure = line_chart(table, pens, x, y, percent="%" in styles[score].style)
     if base:
         figure.axes[0].axhline(base, color="black", linewidth=0.7, linestyle=":")
     if behind:
@@ -42,7 +45,7 @@ def _far_behind(table: pd.DataFrame, score: str) -> list[str]:
     return list(table.columns[far]) if (~far).sum() > 1 else []
 
 
-def _bars(values: "pd.Series[float]", scaled: "pd.Series[float]", base: float, score: str, caption: str) -> Bars:
+def _bars(values: "pd.Series[float]", scaled: "pd.Series[float]", base: float, score: Score, caption: str) -> Bars:
     """Draw bars from `base`, on a scale that holds `scaled`; longer ones are cut a little beyond it."""
     least, most = np.nanmin([base, *scaled]), np.nanmax([base, *scaled])
     room = 0.15 * (most - least) or 0.01
@@ -52,5 +55,5 @@ def _bars(values: "pd.Series[float]", scaled: "pd.Series[float]", base: float, s
     for model, value in values.items():
         end = base if pd.isna(value) else min(max(value, low), high)
         start, length = (min(base, end) - low) / span, abs(end - base) / span
-        bars.append(Bar(str(model), SCORES[score].text(value), start, length, cut=value < low or value > high))
+        bars.append(Bar(str(model), score.text(value), start, length, cut=value < low or value > high))
     return Bars(caption, bars, (base - low) / span)

@@ -1,31 +1,50 @@
 """report.html: one file, with no script and nothing to fetch."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from wsf.evaluation.caveats import caveats
 from wsf.evaluation.comparison import Comparison
 from wsf.evaluation.plan import REFERENCE
 from wsf.evaluation.report import accuracy, background, distributions
+from wsf.evaluation.report.blocks import Section
 from wsf.evaluation.verdict import setting, verdict
 from wsf.files import replacing
-from wsf.plots.scores import choose_pens
+from wsf.plots.scores import Pens, choose_pens
 from wsf.version import VERSION
 
 
-def write_report(comparison: Comparison, path: Path, source: str) -> None:
-    """Write the report of a backtest on the data called `source`."""
-    pens = choose_pens(list(comparison.ranking["model"]), REFERENCE)
+class Addition(NamedTuple):
+    """What a report of issued forecasts has besides a backtest's: a first statement, warnings and sections."""
+
+    statement: str
+    warnings: Sequence[str]
+    sections: Sequence[Section]
+
+
+def pens_of(comparison: Comparison) -> Pens:
+    """Return how each model is drawn."""
+    return choose_pens(list(comparison.ranking["model"]), REFERENCE)
+
+
+def write_report(comparison: Comparison, path: Path, files: Sequence[str], more: Addition | None = None) -> None:
+    """Write the report of a comparison on the data in `files`."""
+    pens, more = pens_of(comparison), more or Addition("", [], [])
     sections = [
         accuracy.ranking(comparison),
+        *more.sections,
         accuracy.skill(comparison, pens),
         distributions.forecasts(comparison, pens),
         distributions.calibration(comparison, pens),
         accuracy.errors(comparison, pens),
         background.components(comparison),
-        background.training(comparison, pens),
+        None if comparison.issued else background.training(comparison, pens),
         background.data(comparison),
     ]
+    names = [Path(name).name for name in files]
     environment = Environment(
         loader=PackageLoader("wsf.evaluation.report"),
         autoescape=True,
@@ -34,10 +53,12 @@ def write_report(comparison: Comparison, path: Path, source: str) -> None:
         lstrip_blocks=True,
     )
     page = environment.get_template("report.html").render(
-        source=source,
+        title=f"Wind {comparison.quantity.name} {'forecasts, scored' if comparison.issued else 'backtest'}",
+        source=", ".join(names[:3]) + (", ..." if len(names) > 3 else ""),
+        statement=more.statement,
         setting=setting(comparison),
         verdict=verdict(comparison),
-        warnings=comparison.warnings,
+        warnings=[*more.warnings, *caveats(comparison)],
         failures=comparison.failures,
         sections=[section for section in sections if section],
         pens=pens,

@@ -1,0 +1,1 @@
+"""Scoring forecasts that were issued earlier, or by someone else."""
