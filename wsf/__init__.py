@@ -1,4 +1,4 @@
-"""Probabilistic wind speed forecasting, minutes to a day ahead."""
+"""Probabilistic forecasts of wind speed and power, minutes to days ahead."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -1,14 +1,16 @@
 """Real exports, run in a process that has only onnxruntime and numpy. Tracing is slow, so there are few."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import onnxruntime
 import pandas as pd
 import pytest
-from support import fitted, quick, values, wind
+from support import fitted, quick, runs_of, turbine, values, wind
 
 import wsf
 from wsf.cli.main import main
@@ -132,3 +134,44 @@ def test_a_graph_that_fails_the_check_is_not_written(exported, tmp_path, monkeyp
     with pytest.raises(wsf.WsfError, match=message):
         model.export_onnx(tmp_path / "model.onnx", calibrate_on=wind(800))
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("model.onnx", "earlier")]
+
+
+def test_a_farms_power_with_weather_is_served_by_the_manuals_recipe(tmp_path):
+    """Only the file's own metadata and the function in the manual make the inputs."""
+    page = (Path(__file__).parents[2] / "docs" / "export.md").read_text(encoding="utf-8")
+    recipe = {"np": np}
+    exec(re.search(r"def weather_input.*?return found", page, re.DOTALL)[0], recipe)
+    truths = {site: wind(840, seed)[["time", "wind_speed"]] for seed, site in enumerate("ab")}
+    data = pd.concat([turbine(truths[site][:800], size).assign(site=site) for site, size in (("a", 2000), ("b", 500))])
+    data = data.drop(columns="wind_speed").assign(power=lambda table: table.power.mask(table.index == 795))
+    tables = {site: runs_of(truth, leads=range(0, 19, 3)) for site, truth in truths.items()}
+    weather = pd.concat([table.assign(site=site) for site, table in tables.items()])
+    settings = quick("auto", sites__neighbours=True, learner__members=2, calibration__window=0)
+    model = wsf.Forecaster("auto", 9, target="power", settings=settings).fit(data[data.index < 600], weather=weather)
+    model.export_onnx(tmp_path / "b.onnx", site="b")
+
+    def seconds(times):
+        return np.asarray((times - pd.Timestamp(0)) / pd.Timedelta("1s"))
+
+    runs = {
+        key: [
+            (seconds(issued), seconds(rows.valid_time), {"wind_speed": rows.wind_speed})
+            for issued, rows in list(tables[site].groupby("issue_time"))[::-1]
+        ]
+        for key, site in ((None, "b"), ("a", "a"))
+    }
+    session = onnxruntime.InferenceSession(tmp_path / "b.onnx")
+    about = json.loads(session.get_modelmeta().custom_metadata_map["wsf"])
+    times = seconds(truths["b"].time[:800])
+    said = [
+        next((np.interp(time, run[1], run[2]["wind_speed"]) for run in runs[None] if run[0] + 21600 <= time), np.nan)
+        for time in times
+    ]
+    columns = {"power": data.power.iloc[800:], "neighbour/0/power": data.power.iloc[:800], "weather/0/wind_speed": said}
+    table = np.column_stack([columns[column["name"]] for column in about["columns"]])
+    assert (about["target"], about["capacity"]) == ("power", 500)
+    for origin in (792, 795, 797):  # the last two have leads that no run covers, and one was not measured
+        inputs = {"values": table[None, origin + 1 - about["rows"] : origin + 1], "time": times[origin : origin + 1]}
+        mean, quantiles = session.run(None, inputs | {"weather": recipe["weather_input"](about, runs, times[origin])})
+        expected = values(model.predict(data, at=truths["b"].time[origin], weather=weather))[9:]
+        np.testing.assert_allclose(np.column_stack([mean[0], quantiles[0]]), expected, atol=0.05)

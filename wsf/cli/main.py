@@ -119,7 +119,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
 def _overview() -> str:
     commands = "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())
     return (
-        "usage: wsf COMMAND [options]\n\nProbabilistic wind speed forecasting, minutes to a day ahead.\n\n"
+        "usage: wsf COMMAND [options]\n\nProbabilistic forecasts of wind speed and power, minutes to days ahead.\n\n"
         f"commands:\n{commands}\n\n`wsf COMMAND --help` lists a command's options, and `wsf --version` the version."
     )
 

@@ -39,7 +39,7 @@ Source: TypeAlias = OneSource | Sequence[OneSource]
 
 SAMPLES = {
     f"sample:{name}": Path(__file__).parents[1] / "sample" / f"{name}.csv.gz"
-    for name in ("mast", "station", "station-weather")
+    for name in ("mast", "station", "station-weather", "farm")
 }
 
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
