@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from scipy.interpolate import BSpline
 from support import fitted, quick, values, wind
 
 import wsf
@@ -46,6 +47,20 @@ def test_the_graph_follows_predict_from_calm_to_storm(name, settings):
         data["wind_speed"] *= factor
         data.loc[668:695, "wind_speed"] = np.nan
         np.testing.assert_allclose(graph_forecast(model, data), values(model.predict(data)), atol=1e-4)
+
+
+def test_no_spline_is_asked_for_a_derivative_above_its_degree(monkeypatch):
+    """That corrupts the heap in SciPy before 1.17."""
+    model, evaluate, degrees = fitted("ar-qr", wind(900), horizon=6), BSpline.__call__, set()
+
+    def checked(spline, places, order=0):
+        assert order <= spline.k
+        degrees.add(spline.k)
+        return evaluate(spline, places, order)
+
+    monkeypatch.setattr(BSpline, "__call__", checked)
+    np.testing.assert_allclose(graph_forecast(model, wind()), values(model.predict(wind())), atol=1e-4)
+    assert degrees >= {0, 1, 3}
 
 
 def test_a_window_exactly_on_an_edge_gets_the_same_class():

@@ -77,8 +77,9 @@ class SplineQRGraph(nn.Module):
             knots, coefficients = layer.state[f"{lead}/knots"], layer.state[f"{lead}/coefficients"]
             spline = BSpline(knots, coefficients, len(knots) - len(coefficients) - 1)
             breaks.append(np.unique(knots))
-            terms = [spline(breaks[-1][:-1], power) / math.factorial(power) for power in range(DEGREE + 1)]
-            series.append(np.stack(terms, axis=1))
+            # Before 1.17, SciPy writes beyond its buffer when it is asked for a derivative above the spline's degree.
+            terms = [spline(breaks[-1][:-1], power) / math.factorial(power) for power in range(spline.k + 1)]
+            series.append(np.pad(np.stack(terms, axis=1), [(0, 0), (0, DEGREE - spline.k), (0, 0)]))
         self.errors = Piecewise(breaks, series)
 
     def forward(self, forecasts: Tensor) -> tuple[Tensor, Tensor]:
