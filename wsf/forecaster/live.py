@@ -101,7 +101,7 @@ def _origin(series: Series, at: pd.Timestamp | None, pipeline: Pipeline, where: 
         raise WsfError(
             f"Every {series.quantity.noun} up to the origin is missing. Check the {noun} column and the period."
         )
-    last = times[measured[-1]]
+    last: pd.Timestamp = times[measured[-1]]
     if at is not None:
         raise WsfError(f"No {noun} was measured at {times[row]}. The last origin before it is {last}.")
     log.warning("%sThe latest %ss are missing, so the forecast starts from %s.", where, noun, last)

@@ -90,4 +90,5 @@ def fit_blend(weather: Floats, measured: Floats, observed: Floats, quantity: Qua
     losses += 0.01 * (shares * (1 - shares))[:, None] * (losses[0] > 0)
     leads = np.arange(horizon)
     curves = [first * np.exp(-leads / fading) for first in shares for fading in np.geomspace(0.5, 20 * horizon, 24)]
-    return min(curves, key=lambda curve: sum(np.interp(share, shares, losses[:, k]) for k, share in enumerate(curve)))
+    totals = [sum(np.interp(share, shares, losses[:, k]) for k, share in enumerate(curve)) for curve in curves]
+    return np.asarray(curves[np.argmin(totals)])

@@ -92,7 +92,7 @@ class WeatherInputs:
                 run = covering_runs(own, origins, times, before=newest) if source == "previous" else newest
                 places, columns = zip(*group, strict=True)
                 found[places[0] : places[-1] + 1] = _read(own, run, origins if source == "origin" else times, columns)
-        return found.T
+        return np.asarray(found.T)
 
     def said(self, series: Series, rows: slice) -> Floats:
         """Return the main speed for each of some rows, from the newest run that was known then and covers it."""

@@ -98,7 +98,7 @@ class WeatherDataModule(pl.LightningDataModule):
 
     def gather(self, rows: Rows, noise_start: int = 0) -> WeatherBatch:
         index = torch.from_numpy(rows.ravel()).to(self.noise.device)
-        found = [part.index_select(0, index).view(*rows.shape, -1) for part in self.examples]
+        found = Examples(*(part.index_select(0, index).view(*rows.shape, -1) for part in self.examples))
         noise = self.noise[noise_start : noise_start + rows.size]
         return WeatherBatch(*found, noise.view(*rows.shape, -1) if len(noise) == rows.size else noise[:1])
 
