@@ -15,8 +15,8 @@ from wsf.learners.auto.weather.inputs import HOUR
 from wsf.quantity import Quantity
 
 MAX_CANDIDATES = 1_000_000
-# The ridge penalty in hours of data; and the scale of the features outside the core, which multiplies theirs by 11.
-PENALTY, MINOR_SCALE = 100.0, 0.3
+# The ridge penalty in hours of data; and the scale of the features outside the core, which multiplies theirs by 100.
+PENALTY, MINOR_SCALE = 30.0, 0.1
 
 
 def draw_pairs(series: Series, target: Floats, horizon: int, most: int, seed: int) -> tuple[Rows, Rows]:
