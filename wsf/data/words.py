@@ -23,6 +23,7 @@ def split_case(text: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
 
 
+@lru_cache(maxsize=4096)
 def words(text: str) -> str:
     """Split a name at changes of case, digits and punctuation: "Spd80mNStd" is "spd 80 m n std"."""
     return " ".join(re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+", normalise(split_case(text))))

@@ -22,6 +22,7 @@ Pair = tuple[Column, Column]
 
 # The names of the two axes. The last are an instrument's or a grid's own, and give no direction.
 _AXES = (("u", "v"), ("eastward", "northward"), ("zonal", "meridional"), ("east", "north"), ("x", "y"))
+_AXIS = re.compile(r"\b(?:[uv]|[xy]\b|east|north|zonal|meridional)")
 _JOINED = re.compile(r"\b([uv])(?=grd\b|wnd\b|wind\b|as\b|comp)|\bu(?=[xy]\b)")
 _PLAIN = re.compile(
     r"\b(?:wind|wnd|grd|as|ws|speed|velocity|vel|comp|component|of|at|sonic|m|met(?:er|re)s?|above|ground|height)\b"
@@ -99,7 +100,8 @@ def _tokens(column: Column) -> list[str]:
 
 
 def _pairs(table: Table) -> list[Pair]:
-    named = {tuple(_tokens(column)): column for column in table.columns if column.kind is Kind.NUMBER}
+    likely = [column for column in table.columns if _AXIS.search(column.words)]
+    named = {tuple(_tokens(column)): column for column in likely if column.kind is Kind.NUMBER}
     pairs = []
     for tokens, east in named.items():
         for first, second in _AXES:

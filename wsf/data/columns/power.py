@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,7 @@ class PowerUnit:
     is_energy: bool = False
 
 
+@lru_cache(maxsize=4096)
 def power_unit_in(text: str) -> PowerUnit | None:
     """Return the unit of power or energy that `text` mentions: one in brackets first, and else the last."""
     text = re.sub(r"(?<=[a-z]{2})(?=[kKMG][Ww])", " ", text[:300])  # "PowerkW"
@@ -136,7 +138,7 @@ def is_plain(values: Values) -> bool:
 
 def _strength(column: Column) -> int:
     """4 for a name that says power, 3 for output, 2 for a unit of power, 1 for energy in each row, else 0."""
-    if column.kind not in (Kind.NUMBER, Kind.MISSING) or not speaks_of_power(column):
+    if not speaks_of_power(column) or column.kind not in (Kind.NUMBER, Kind.MISSING):
         return 0
     spaced = words.words(words.AVERAGING.sub(" ", f"{column.name} {column.about}"[:300]))
     others = (words.NOT_ACTIVE_POWER, words.OTHER_STATISTIC, words.NOT_MEASURED, words.TEMPERATURE, words.WIND_SPEED)

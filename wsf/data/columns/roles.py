@@ -4,10 +4,9 @@ import re
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from wsf.data import words
-from wsf.data.columns.cells import Kind, to_numbers
+from wsf.data.columns.cells import Kind
 from wsf.data.columns.measures import legend
 from wsf.data.columns.power import speaks_of_power
 from wsf.data.columns.table import Column, NotWindData, Table
@@ -128,7 +127,7 @@ def _holds_directions(table: Table, column: Column, speed: Column) -> bool:
     """Whether the values bear out the name. One that has "wd" or "dir" after an unknown word needs them to."""
     if column.kind is Kind.TEXT or column.name == "wind_direction":
         return True
-    values = to_numbers(pd.Series(column.filled)).values
+    values = column.numbers
     values = values[(np.abs(values) < 888) & (values != -99)]
     if len(values) and ((values < -180) | (values > 360)).mean() > 0.25:
         return False

@@ -72,6 +72,12 @@ class Column:
         return [cell for cell in self.sample if kind_of(cell) is not Kind.MISSING]
 
     @cached_property
+    def numbers(self) -> NDArray[np.float64]:
+        """The sampled cells that are plain numbers."""
+        plain = (cell for cell in self.sample if re.fullmatch(r"-?[0-9]{1,15}(?:[.,][0-9]*)?", cell))
+        return np.array([float(cell.replace(",", ".")) for cell in plain])
+
+    @cached_property
     def kind(self) -> Kind:
         """What most filled cells hold."""
         return Counter(map(kind_of, self.filled)).most_common(1)[0][0] if self.filled else Kind.MISSING

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from wsf.data.words import normalise
 from wsf.errors import WsfError
@@ -50,6 +51,7 @@ _BEAUFORT = re.compile(r"(?<![a-z])(?:bft|beaufort)(?![a-z])")
 _DEGREES = r"(?:°|deg(?:rees?)?|grad(?:en)?)[ _.]?"
 
 
+@lru_cache(maxsize=4096)
 def speed_unit_in(text: str) -> Unit | None:
     """Return the first unit of speed that `text` mentions."""
     spaced = normalise(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text))

@@ -7,9 +7,7 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
-from wsf.data.columns.cells import to_numbers
 from wsf.data.columns.table import Column, Table
 
 
@@ -153,7 +151,7 @@ def _describe_wind_vectors(table: Table) -> None:
         column.aside |= column.key.endswith("sduwvt")
         column.aside |= column.key.endswith("uwvt") and any(c.key == f"{column.key[:-4]}swvt" for c in table.columns)
     for outputs in vectors.values():
-        first = to_numbers(pd.Series(outputs[1].sample)).values if 1 in outputs else np.zeros(0)
+        first = outputs[1].numbers if 1 in outputs else np.zeros(0)
         # Two of the five output options have no speed, and only the values show that.
         no_speed = max(outputs) <= 2 and len(first) and ((first > 100) & (first <= 360)).mean() > 0.2
         speed, direction = (None, 1) if no_speed else (1, 3 if 4 in outputs else 2)

@@ -60,8 +60,9 @@ def _is_foreign(text: str, among_units: bool) -> bool:
     unknown = _unknown_words(text)
     if not unknown or (re.search(r"[^\W\d_][ _#-]?\d", text) and "-1" not in text):  # "WTG01" is a name
         return False
-    lone = len(unknown) == 1 and (among_units or text == text.lower()) and _LIKE_A_UNIT.fullmatch(unknown[0])
-    return "/" in text or "-1" in text or bool(lone)
+    alone = re.findall(r"[^\W\d]+", words.MEAN.sub("", words.words(text[:100]))) == unknown[:1]
+    like_a_unit = alone and (among_units or text == text.lower()) and _LIKE_A_UNIT.fullmatch(unknown[0])
+    return "/" in text or "-1" in text or bool(like_a_unit)
 
 
 def _unknown_words(text: str) -> list[str]:
