@@ -24,6 +24,7 @@ COMMANDS = {
     "train": "fit a model and save it in a run folder",
     "forecast": "forecast from a run folder or an exported model",
     "backtest": "score models on the later part of the data, beside persistence",
+    "score": "score forecasts that were issued earlier or bought, and say when to retrain",
     "audit": "show how much of a decomposition's gain is look-ahead",
     "decompose": "write and plot the components of a series",
     "export": "write a run's model to one file",
@@ -118,7 +119,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
 def _overview() -> str:
     commands = "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items())
     return (
-        "usage: wsf COMMAND [options]\n\nProbabilistic wind speed forecasting, minutes to a day ahead.\n\n"
+        "usage: wsf COMMAND [options]\n\nProbabilistic forecasts of wind speed and power, minutes to days ahead.\n\n"
         f"commands:\n{commands}\n\n`wsf COMMAND --help` lists a command's options, and `wsf --version` the version."
     )
 

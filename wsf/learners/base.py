@@ -48,6 +48,8 @@ class Learner(Part[S]):
     """Whether it reads more than the target: the other columns, neighbouring sites and weather forecasts."""
     uses_weather: ClassVar[bool] = False
     """Whether it reads weather forecasts, from `windows.series.weather`."""
+    needs_weather: ClassVar[bool] = False
+    """Whether it is refused without them."""
 
     def __init__(self, settings: S, front: AnyFront, horizon: int) -> None:
         super().__init__(settings)
@@ -90,6 +92,10 @@ class Learner(Part[S]):
     def needs_measurement(self) -> bool:
         """Whether an origin's own value must have been measured."""
         return True
+
+    def reads_weather_at(self, site: str) -> bool:
+        """Tell whether the fit can use the weather forecasts of `site`."""
+        return self.uses_weather
 
     @property
     def regime_count(self) -> int:
