@@ -231,7 +231,7 @@ def _data_rows(
     """Return the rows that are data, without blank rows, footers and repeated headers; and their stamps."""
     if not time.dated:
         return _undated_rows(cells, time, notes) if table.is_text else cells, None
-    stamps = parse_stamps({part: cells[column.position] for part, column in time.parts.items()})
+    stamps = parse_stamps({piece: cells[column.position] for piece, column in time.parts.items()})
     timed = (stamps.dates.max(axis=1, initial=NO_DAY) > NO_DAY)[stamps.codes] & ~np.isnan(stamps.clock)
     if timed.all():
         return cells, stamps

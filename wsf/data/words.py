@@ -34,9 +34,9 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]+", "", normalise(name))
 
 
-def _any(whole: str, parts: str = "") -> re.Pattern[str]:
-    """Match one of the `whole` words, or one of `parts` anywhere. In a phrase, "_" is a space or nothing."""
-    choices = [rf"\b(?:{'|'.join(whole.split())})\b", *parts.split()]
+def _any(whole: str, fragments: str = "") -> re.Pattern[str]:
+    """Match one of the `whole` words, or one of `fragments` anywhere. In a phrase, "_" is a space or nothing."""
+    choices = [rf"\b(?:{'|'.join(whole.split())})\b", *fragments.split()]
     return re.compile("|".join(choices).replace("_", " ?"))
 
 

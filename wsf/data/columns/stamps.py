@@ -58,21 +58,21 @@ class Stamps:
         return times
 
 
-def parse_stamps(parts: dict[str, pd.Series]) -> Stamps:
-    """Read the columns of a `TimeColumns`, given by part."""
-    count = next((part for part in parts if part in COUNTS), None)
-    if "date" in parts:
-        stamps = _moments(parts["date"])
-    elif "day number" in parts:
-        days = _whole(parts["day number"], 0, 50_000) - 1 + (UNDATED_START.date() - date(1970, 1, 1)).days
+def parse_stamps(pieces: dict[str, pd.Series]) -> Stamps:
+    """Read the columns of a `TimeColumns`, given by piece."""
+    count = next((piece for piece in pieces if piece in COUNTS), None)
+    if "date" in pieces:
+        stamps = _moments(pieces["date"])
+    elif "day number" in pieces:
+        days = _whole(pieces["day number"], 0, 50_000) - 1 + (UNDATED_START.date() - date(1970, 1, 1)).days
         times = np.where(np.isnan(days), NO_TIME, np.nan_to_num(days).astype(np.int64) * DAY)
         stamps = _from_times(times, in_utc=False)
     else:
-        stamps = _counted(parts[count], count) if count else _calendar(parts)
-    if parts.keys() & {"clock", "hour", "hhmm"} and (stamps.clock > 0).sum() <= len(stamps.clock) / 10:
-        clock, offset = _clocks(as_text(parts["clock"])) if "clock" in parts else (_hours(parts), stamps.offset)
-        if "half" in parts:
-            afternoon = pc.equal(pc.utf8_lower(as_text(parts["half"])), "pm").to_numpy(zero_copy_only=False)
+        stamps = _counted(pieces[count], count) if count else _calendar(pieces)
+    if pieces.keys() & {"clock", "hour", "hhmm"} and (stamps.clock > 0).sum() <= len(stamps.clock) / 10:
+        clock, offset = _clocks(as_text(pieces["clock"])) if "clock" in pieces else (_hours(pieces), stamps.offset)
+        if "half" in pieces:
+            afternoon = pc.equal(pc.utf8_lower(as_text(pieces["half"])), "pm").to_numpy(zero_copy_only=False)
             clock = clock % (12 * HOUR) + 12 * HOUR * afternoon
         stamps.clock, stamps.offset = stamps.clock + clock, np.where(np.isnan(offset), stamps.offset, offset)
     return stamps
@@ -184,8 +184,8 @@ def _from_times(times: Times, in_utc: bool) -> Stamps:
     return Stamps(np.repeat(dates[:, None], 3, axis=1), codes, np.where(known, clock, np.nan), offset)
 
 
-def _counted(column: pd.Series, part: str) -> Stamps:
-    low, high, unit, epoch = COUNTS[part]
+def _counted(column: pd.Series, piece: str) -> Stamps:
+    low, high, unit, epoch = COUNTS[piece]
     numbers = to_numbers(column).values
     known = (numbers >= low) & (numbers <= high)
     micros = (np.where(known, numbers, epoch) - epoch) * unit
@@ -194,7 +194,7 @@ def _counted(column: pd.Series, part: str) -> Stamps:
     if unit == DAY:
         tick = MINUTE if np.abs(micros - np.round(micros / MINUTE) * MINUTE).max(initial=0) < 4.4e6 else 1e6
     times = (np.round(micros / tick) * tick).astype(np.int64)
-    return _from_times(np.where(known, times, NO_TIME), in_utc=part.startswith("Unix"))
+    return _from_times(np.where(known, times, NO_TIME), in_utc=piece.startswith("Unix"))
 
 
 def _whole(column: pd.Series, low: int, high: int) -> NDArray[np.float64]:
@@ -208,12 +208,12 @@ def _months(column: pd.Series) -> NDArray[np.float64]:
     return np.where(np.isnan(named), _whole(column, 1, 12), named)
 
 
-def _calendar(parts: dict[str, pd.Series]) -> Stamps:
-    year = _whole(parts["year"], 0, 2200)
+def _calendar(pieces: dict[str, pd.Series]) -> Stamps:
+    year = _whole(pieces["year"], 0, 2200)
     year = np.where(year < 100, LATEST_YEAR - (LATEST_YEAR - year) % 100, year)
-    by_month = "month" in parts
-    month = _months(parts["month"]) if by_month else 1
-    day = _whole(parts["day" if by_month else "day of year"], 1, 366)
+    by_month = "month" in pieces
+    month = _months(pieces["month"]) if by_month else 1
+    day = _whole(pieces["day" if by_month else "day of year"], 1, 366)
     months = (year - 1970) * 12 + month - 1
     known = ~np.isnan(months + day) & (year >= 1800)
     start = np.where(known, months, 0).astype(np.int64).astype("datetime64[M]")
@@ -222,13 +222,13 @@ def _calendar(parts: dict[str, pd.Series]) -> Stamps:
     return _from_times(np.where(known, days.astype(np.int64) * DAY, NO_TIME), in_utc=False)
 
 
-def _hours(parts: dict[str, pd.Series]) -> NDArray[np.float64]:
+def _hours(pieces: dict[str, pd.Series]) -> NDArray[np.float64]:
     """Read hours from 0 to 24, whole or not; HHMM, HH.MM and HHMMSS as one number; or a fraction of a day."""
-    hours = to_numbers(parts["hhmm" if "hhmm" in parts else "hour"]).values
+    hours = to_numbers(pieces["hhmm" if "hhmm" in pieces else "hour"]).values
     hours[hours < 0] = np.nan
     known = hours[~np.isnan(hours)]
     top = np.quantile(known, 0.9) if len(known) else 0
-    if top > 24 or "hhmm" in parts:
+    if top > 24 or "hhmm" in pieces:
         packed = hours if top > 2400 else hours * 100
         minutes, seconds = packed // 100 % 100, packed % 100
         hours = np.where((minutes < 60) & (seconds < 60), packed // 10_000 + minutes / 60 + seconds / 3600, np.nan)
@@ -239,10 +239,10 @@ def _hours(parts: dict[str, pd.Series]) -> NDArray[np.float64]:
     elif (known % 1).any():
         hours = np.round(hours * 60) / 60
     seconds = np.round(np.where(hours < 25, hours, np.nan) * 3600)
-    if "minute" in parts and top <= 24:
-        seconds += 60 * _whole(parts["minute"], 0, 60)
-    if "second" in parts:
-        within = to_numbers(parts["second"]).values
+    if "minute" in pieces and top <= 24:
+        seconds += 60 * _whole(pieces["minute"], 0, 60)
+    if "second" in pieces:
+        within = to_numbers(pieces["second"]).values
         seconds += np.where((within >= 0) & (within <= 60), within, np.nan)
     clock: NDArray[np.float64] = np.round(seconds * 1e6)
     return clock

@@ -26,9 +26,9 @@ _ZONE = re.compile(r"(?:[ecmphal]|ak)[sd]t|utc|gmt|ces?t|mez")
 
 @dataclass
 class TimeColumns:
-    """Columns by the part of the time that they hold.
+    """Columns by the piece of the time that they hold.
 
-    The parts are "date" (with or without a time of day), a key of `COUNTS`, "clock", "hhmm" (a clock as one number),
+    The pieces are "date" (with or without a time of day), a key of `COUNTS`, "clock", "hhmm" (a clock as one number),
     "half" (AM or PM), the keys of `words.TIME_PARTS`, "day number" for days that are counted and not dated, and
     "counter" for row numbers.
     """
@@ -59,27 +59,27 @@ def choose_time(table: Table, wanted: str | None) -> TimeColumns:
     elif len(columns) == 1:  # a date, which may have its time of day beside it
         beside = table.columns[columns[0].position + 1 :][:2]
         columns += [column for column in beside if column.kind is Kind.CLOCK or _is_half_day(column)]
-    parts = _dated(columns, named=True)
-    if not parts and len(columns) >= 3 and all(column.kind is Kind.NUMBER for column in columns):
-        parts = dict(zip(("year", "month", "day", "hour", "minute", "second"), columns, strict=False))
-    if not parts and _counts_rows(columns[0]):
-        parts = {"counter": columns[0]}
-    return TimeColumns(parts or _refuse(columns[0]))
+    pieces = _dated(columns, named=True)
+    if not pieces and len(columns) >= 3 and all(column.kind is Kind.NUMBER for column in columns):
+        pieces = dict(zip(("year", "month", "day", "hour", "minute", "second"), columns, strict=False))
+    if not pieces and _counts_rows(columns[0]):
+        pieces = {"counter": columns[0]}
+    return TimeColumns(pieces or _refuse(columns[0]))
 
 
 def _dated(columns: list[Column], named: bool) -> dict[str, Column]:
     fields = _fields(columns)
-    dates = [(part, column) for column in columns if column.name != "site" and (part := _date_part(column, named))]
+    dates = [(piece, column) for column in columns if column.name != "site" and (piece := _date_piece(column, named))]
     dates.sort(key=lambda pair: _rank(pair[1]), reverse=True)
     clock = _time_of_day(columns, fields, dates[0][1] if dates else None, named)
-    calendar: dict[str, Column] = {part: fields[part] for part in ("year", "month", "day") if part in fields}
+    calendar: dict[str, Column] = {piece: fields[piece] for piece in ("year", "month", "day") if piece in fields}
     if len(calendar) < 3:
         has_month = any(re.fullmatch(words.TIME_PARTS["month"], column.key) for column in columns)
         day = fields.get("day of year") or (None if has_month else fields.get("day"))
         calendar = {"year": fields["year"], "day of year": day} if day and "year" in fields else {}
     if dates and (not calendar or _rank(dates[0][1])[0]):
-        part, column = dates[0]
-        return {part: column} if _has_time_of_day(part, column) else {part: column, **clock}
+        piece, column = dates[0]
+        return {piece: column} if _has_time_of_day(piece, column) else {piece: column, **clock}
     if not calendar and clock and (day := _day_number(columns, fields)):
         calendar = {"day number": day}
     return {**calendar, **clock} if calendar else _unnamed_fields(columns)
@@ -88,7 +88,7 @@ def _dated(columns: list[Column], named: bool) -> dict[str, Column]:
 def _day_number(columns: list[Column], fields: dict[str, Column]) -> Column | None:
     """Return the column that counts the days of a table without years and months, unless it starts again each month."""
     day = fields.get("day") or fields.get("day of year")
-    others = "|".join(words.TIME_PARTS[part] for part in ("year", "month"))
+    others = "|".join(words.TIME_PARTS[piece] for piece in ("year", "month"))
     if day is None or any(re.fullmatch(others, column.key) for column in columns):
         return None
     numbers = _numbers(day)
@@ -96,7 +96,7 @@ def _day_number(columns: list[Column], fields: dict[str, Column]) -> Column | No
     return day if numbers and (len(moves) < 2 or any(words.SITE.fullmatch(c.key) for c in columns)) else None
 
 
-def _date_part(column: Column, named: bool) -> str | None:
+def _date_piece(column: Column, named: bool) -> str | None:
     if column.kind is Kind.MOMENT:
         return "date"
     if column.kind is not Kind.NUMBER:
@@ -111,11 +111,11 @@ def _date_part(column: Column, named: bool) -> str | None:
     if len(column.filled) > 5 and all(re.fullmatch(r"\d\d[01]\d\d\d[0-2]\d[0-5]\d", cell) for cell in column.filled):
         return None  # YYMMDDhhmm or DDMMYYhhmm, which would pass for Unix seconds
     numbers = _numbers(column)
-    for part, (low, high, _, _) in COUNTS.items():
+    for piece, (low, high, _, _) in COUNTS.items():
         if sum(low <= number <= high for number in numbers) > 0.8 * len(numbers) and not _is_duration(column):
             unnamed_first = not column.name and column.position == 0 and not _counts_rows(column)
             if says_time or unnamed_first:
-                return part
+                return piece
     return None
 
 
@@ -145,11 +145,11 @@ def _rank(column: Column) -> tuple[bool, ...]:
     )
 
 
-def _has_time_of_day(part: str, column: Column) -> bool:
-    if part == "date":
+def _has_time_of_day(piece: str, column: Column) -> bool:
+    if piece == "date":
         timed = [bool((moment := parse_moment(cell.removesuffix(".0"))) and moment[1].time) for cell in column.filled]
     else:
-        timed = [part.startswith("Unix") or number % 1 > 0 for number in _numbers(column)]
+        timed = [piece.startswith("Unix") or number % 1 > 0 for number in _numbers(column)]
     return sum(timed) > len(timed) / 10
 
 
@@ -157,10 +157,10 @@ def _fields(columns: list[Column]) -> dict[str, Column]:
     fields: dict[str, Column] = {}
     for column in columns:
         name = words.key(re.sub(r"[(\[].*|[ _](?:utc|gmt|lst|local)$", "", column.name, flags=re.IGNORECASE))
-        for part, pattern in words.TIME_PARTS.items():
+        for piece, pattern in words.TIME_PARTS.items():
             if re.fullmatch(pattern, name) and (column.kind is Kind.NUMBER or _names_months(column)):
                 # "MM" is the month before the hour and the minute after it, whatever its case.
-                fields.setdefault("minute" if name == "mm" and {"hour", "month"} <= fields.keys() else part, column)
+                fields.setdefault("minute" if name == "mm" and {"hour", "month"} <= fields.keys() else piece, column)
     # "Min" away from the hour is a minimum.
     for smaller, larger in (("minute", "hour"), ("second", "minute")):
         if smaller in fields and (larger not in fields or abs(fields[smaller].position - fields[larger].position) > 1):
@@ -176,11 +176,11 @@ def _time_of_day(
         column for column in columns if column.kind is Kind.CLOCK and not re.search(r"sun|max|min\b|gust", column.words)
     ]
     if clocks:
-        parts = {"clock": min(clocks, key=lambda column: abs(column.position - anchor.position - 0.5))}
+        pieces = {"clock": min(clocks, key=lambda column: abs(column.position - anchor.position - 0.5))}
     elif packed := _packed_clock(columns, fields, anchor):
-        parts = {"hhmm": packed}
+        pieces = {"hhmm": packed}
     elif "hour" in fields:
-        parts = {part: fields[part] for part in ("hour", "minute", "second") if part in fields}
+        pieces = {piece: fields[piece] for piece in ("hour", "minute", "second") if piece in fields}
     else:
         beside = [
             column
@@ -188,11 +188,11 @@ def _time_of_day(
             if column is not date and column.kind is Kind.NUMBER and column not in fields.values()
             if (named and date) or (abs(column.position - anchor.position) == 1 and _names_time(column))
         ]
-        parts = dict(zip(("hour", "minute", "second") if named else ("hour",), beside, strict=False))
-        if not parts and date and not date.name:
-            parts = _unnamed_hour(columns, date)
+        pieces = dict(zip(("hour", "minute", "second") if named else ("hour",), beside, strict=False))
+        if not pieces and date and not date.name:
+            pieces = _unnamed_hour(columns, date)
     half = next((column for column in columns if _is_half_day(column)), None)
-    return {**parts, "half": half} if parts and half else parts
+    return {**pieces, "half": half} if pieces and half else pieces
 
 
 def _packed_clock(columns: list[Column], fields: dict[str, Column], day: Column) -> Column | None:
@@ -223,21 +223,21 @@ def _unnamed_hour(columns: list[Column], date: Column) -> dict[str, Column]:
 
 def _unnamed_fields(columns: list[Column]) -> dict[str, Column]:
     """Recognise year, month, day and hour by their values, at the start of a table without a header."""
-    parts: dict[str, Column] = {}
+    pieces: dict[str, Column] = {}
     ranges = {"year": (1900, 2100), "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
-    for (part, (low, high)), column in zip(ranges.items(), columns[:-1], strict=False):
+    for (piece, (low, high)), column in zip(ranges.items(), columns[:-1], strict=False):
         numbers = _numbers(column)
         if column.name or not numbers or not all(low <= number <= high and number % 1 == 0 for number in numbers):
             break
-        if part == "minute" and len(set(_numbers(parts["hour"])[:3])) == 3:
+        if piece == "minute" and len(set(_numbers(pieces["hour"])[:3])) == 3:
             break  # the rows are hours apart
-        parts[part] = column
-    return parts if len(parts) >= 4 else {}
+        pieces[piece] = column
+    return pieces if len(pieces) >= 4 else {}
 
 
 def _holds_date(column: Column) -> bool:
-    calendar = "|".join(words.TIME_PARTS[part] for part in ("year", "month", "day"))
-    return bool(_date_part(column, named=False) or re.fullmatch(calendar, column.key))
+    calendar = "|".join(words.TIME_PARTS[piece] for piece in ("year", "month", "day"))
+    return bool(_date_piece(column, named=False) or re.fullmatch(calendar, column.key))
 
 
 def _names_months(column: Column) -> bool:
