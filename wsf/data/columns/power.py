@@ -152,9 +152,8 @@ def _strength(column: Column) -> int:
 
 def _only_numbers(table: Table, taken: list[Column]) -> Column:
     numeric = [column for column in table.columns if column.kind is Kind.NUMBER and column not in taken]
-    keys = {column.key: column for column in table.columns}
-    if {"ds", "y"} <= keys.keys():
-        return keys["y"]
+    if table.nixtla_target:
+        return table.nixtla_target
     others = (words.NOT_ACTIVE_POWER, words.OTHER_STATISTIC, words.WIND_SPEED, words.DIRECTION, words.TEMPERATURE)
     unnamed = len(numeric) == 1 and re.fullmatch(r"|p|y|values?|target\w*|wp\d*|cf|wind|\d+", numeric[0].key)
     if len(numeric) == 1 and (unnamed or len(table.columns) <= 3):

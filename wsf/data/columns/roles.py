@@ -194,9 +194,8 @@ def _is_temperature(column: Column) -> bool:
 
 def _only_numbers(table: Table, taken: list[Column]) -> Column:
     numeric = [column for column in table.columns if column.kind is Kind.NUMBER and column not in taken]
-    keys = {column.key: column for column in table.columns}
-    if {"ds", "y"} <= keys.keys():
-        return keys["y"]
+    if table.nixtla_target:
+        return table.nixtla_target
     other = (words.OTHER_STATISTIC, words.NOT_HORIZONTAL_WIND, words.DIRECTION, words.TEMPERATURE, words.NOT_MEASURED)
     if len(numeric) == 1 and not any(each.search(numeric[0].words) for each in other) and not speaks_of_power(*numeric):
         if is_beaufort(f"{numeric[0].name} {numeric[0].about}"):

@@ -103,6 +103,12 @@ class Table:
     utc_offsets: dict[str, int] = field(default_factory=dict)
     unfinished: tuple[int, int] | None = None
 
+    @property
+    def nixtla_target(self) -> Column | None:
+        """The column `y`, if the table has Nixtla's names."""
+        keys = {column.key: column for column in self.columns}
+        return keys.get("y") if "ds" in keys else None
+
     def find(self, name: str, option: str) -> Column:
         """Return the column that the user means by `name`: exactly, then loosely, then as a position."""
         for matches in (
