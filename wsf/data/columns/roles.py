@@ -4,10 +4,9 @@ import re
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from wsf.data import words
-from wsf.data.columns.cells import Kind, to_numbers
+from wsf.data.columns.cells import Kind
 from wsf.data.columns.measures import legend
 from wsf.data.columns.power import speaks_of_power
 from wsf.data.columns.table import Column, NotWindData, Table
@@ -128,7 +127,7 @@ def _holds_directions(table: Table, column: Column, speed: Column) -> bool:
     """Whether the values bear out the name. One that has "wd" or "dir" after an unknown word needs them to."""
     if column.kind is Kind.TEXT or column.name == "wind_direction":
         return True
-    values = to_numbers(pd.Series(column.filled)).values
+    values = column.numbers
     values = values[(np.abs(values) < 888) & (values != -99)]
     if len(values) and ((values < -180) | (values > 360)).mean() > 0.25:
         return False
@@ -195,9 +194,8 @@ def _is_temperature(column: Column) -> bool:
 
 def _only_numbers(table: Table, taken: list[Column]) -> Column:
     numeric = [column for column in table.columns if column.kind is Kind.NUMBER and column not in taken]
-    keys = {column.key: column for column in table.columns}
-    if {"ds", "y"} <= keys.keys():
-        return keys["y"]
+    if table.nixtla_target:
+        return table.nixtla_target
     other = (words.OTHER_STATISTIC, words.NOT_HORIZONTAL_WIND, words.DIRECTION, words.TEMPERATURE, words.NOT_MEASURED)
     if len(numeric) == 1 and not any(each.search(numeric[0].words) for each in other) and not speaks_of_power(*numeric):
         if is_beaufort(f"{numeric[0].name} {numeric[0].about}"):

@@ -72,6 +72,12 @@ class Column:
         return [cell for cell in self.sample if kind_of(cell) is not Kind.MISSING]
 
     @cached_property
+    def numbers(self) -> NDArray[np.float64]:
+        """The sampled cells that are plain numbers."""
+        plain = (cell for cell in self.sample if re.fullmatch(r"-?[0-9]{1,15}(?:[.,][0-9]*)?", cell))
+        return np.array([float(cell.replace(",", ".")) for cell in plain])
+
+    @cached_property
     def kind(self) -> Kind:
         """What most filled cells hold."""
         return Counter(map(kind_of, self.filled)).most_common(1)[0][0] if self.filled else Kind.MISSING
@@ -96,6 +102,12 @@ class Table:
     is_text: bool = False
     utc_offsets: dict[str, int] = field(default_factory=dict)
     unfinished: tuple[int, int] | None = None
+
+    @property
+    def nixtla_target(self) -> Column | None:
+        """The column `y`, if the table has Nixtla's names."""
+        keys = {column.key: column for column in self.columns}
+        return keys.get("y") if "ds" in keys else None
 
     def find(self, name: str, option: str) -> Column:
         """Return the column that the user means by `name`: exactly, then loosely, then as a position."""
