@@ -103,6 +103,7 @@ def test_other_remarks_are_no_units(reading, remark):
         ("wind_speed", "wind_speed_qc_agg", "2", "4"),
         ("WS", "WS_flag", "good", "Bad"),
         ("Wind speed in m/s", "Wind speed quality", "Y", "W"),
+        ("Wind speed in m/s", "Wind speed quality", np.resize(["Y", "N", "X"], ROWS), "I"),
     ],
 )
 def test_what_failed_a_check_or_comes_from_a_model_is_a_gap(reading, name, companion, good, bad):

@@ -24,7 +24,7 @@ _MODEL = re.compile(r"model|forecast|mosmix|reanalys|era5|merra|nwp", re.IGNOREC
 _FAILED = re.compile(r"bad|fail(?:ed)?|suspect|doubtful|erroneous|error|invalid|wrong|rejected", re.IGNORECASE)
 # NOAA's 2 and 6 are suspect, 3 and 7 erroneous, and each letter is a test of GHCNh that failed. 3 and 4 are QARTOD's.
 _FAILED_CODES = {"qualitycode": re.compile(r"[2367](?:\.0)?|[LoFDdWKTShVwNEpH]+"), "qcagg": re.compile(r"[34](?:\.0)?")}
-_BUREAU_CODES = {"Y", "N", "W", "S", "I", "F"}  # the Bureau of Meteorology's, with W for wrong and S for suspect
+_BUREAU_CODES = set("YNWSIFX")  # the Bureau of Meteorology's: W is wrong, S suspect and I inconsistent
 
 
 def companions(table: Table) -> dict[Column, list[tuple[str, Column]]]:
@@ -78,7 +78,7 @@ def _apply(column: Column, values: pd.Series, kind: str, other: Column, codes: p
             return values
     else:
         is_bureau = kind == "quality" and {"Y"} <= set(other.filled) <= _BUREAU_CODES
-        failed = _FAILED_CODES.get(kind, re.compile("[WS]") if is_bureau else _FAILED)
+        failed = _FAILED_CODES.get(kind, re.compile("[WSI]") if is_bureau else _FAILED)
         marked, why = _matching(codes, re.compile(f"^(?:{failed.pattern}|(?i:{_FAILED.pattern}))$")) & known, "a fault"
     if not marked.any():
         return values
