@@ -129,7 +129,9 @@ class Config:
     @property
     def weather_delay(self) -> pd.Timedelta | None:
         """How long after its issue time a weather run becomes known; None if the learner reads no weather."""
-        return pd.Timedelta(self.sites.weather_delay) if isinstance(self.sites, WeatherSettings) else None
+        if not isinstance(self.sites, WeatherSettings):
+            return None
+        return pd.Timedelta(0) if self.sites.weather_delay == "0h" else parse_duration(self.sites.weather_delay)
 
     @property
     def weather_by_lead(self) -> bool:
