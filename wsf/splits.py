@@ -26,7 +26,7 @@ class Split:
 
     @cached_property
     def target(self) -> Floats:
-        """The speed, with NaN outside the period."""
+        """The target, with NaN outside the period."""
         return np.where(self.rows, self.windows.series.target, np.nan)
 
     @cached_property
@@ -44,7 +44,7 @@ class Split:
         return rows[rows >= self.windows.raw_lookback - 1]
 
     def targets(self, origins: Rows) -> Floats:
-        """Return the measured speed `(origin, lead)`, with NaN in gaps and beyond the period."""
+        """Return the measured target `(origin, lead)`, with NaN in gaps and beyond the period."""
         return ahead(self.target, origins, self.horizon)
 
     def fewest_examples(self) -> int:

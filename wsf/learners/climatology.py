@@ -12,7 +12,7 @@ from wsf.windows import Windows
 
 
 class Climatology(Learner[Settings]):
-    """The mean and quantiles of all past speeds, at every lead."""
+    """The mean and quantiles of all past values, at every lead."""
 
     own_distribution = True
 

@@ -70,7 +70,7 @@ class SDAEELM(StackedAutoencoders[SDAEELMSettings]):
     ) -> Floats:
         """Return what one ensemble should give `(origin, lead)`, in the units of the body's output.
 
-        With joint targets, that is what the other components' present forecasts leave of the speed.
+        With joint targets, that is what the other components' present forecasts leave of the target.
         """
         component_targets = splits.train.component_targets[:, component]
         wanted, latest = ahead(component_targets, origins, self.horizon), component_targets[origins, None]

@@ -1,4 +1,4 @@
-"""The uncertainty layers as graph modules: forecasts `(batch, lead)` to the mean and the quantiles, in m/s."""
+"""The uncertainty layers as graph modules: forecasts `(batch, lead)` to the mean and the quantiles."""
 
 import math
 from collections.abc import Sequence
