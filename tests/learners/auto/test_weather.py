@@ -143,6 +143,14 @@ def test_another_variable_and_a_neighbours_weather_are_read():
     assert crps(table.query("model == 'auto' and site == 'a' and lead == 6")) < 0.8 * alone
 
 
+@pytest.mark.parametrize("error", [0.3, 1.5], ids=["as good", "the main speed"])
+def test_a_second_speed_that_some_runs_lack_is_replaced_by_the_first(error):
+    weather = runs_of(truth(), leads=range(0, 21, 2), error=error, seed=7).assign(ens_mean=runs("speed").wind_speed)
+    lacking = weather.issue_time.isin(TIMES[::240]) | (weather.issue_time > TIMES[START - 20])
+    table = backtest("speed", weather.assign(ens_mean=weather.ens_mean.mask(lacking))).query("lead == 8").dropna()
+    assert np.polyfit(table.observed, table["mean"], 1)[0] > 0.8
+
+
 def test_ten_minute_data_reads_hourly_runs_days_ahead():
     fine = truth().set_index("time")[["wind_speed"]][:900].resample("10min").interpolate().reset_index()
     fine["wind_speed"] += np.random.default_rng(0).normal(0, 0.1, len(fine))

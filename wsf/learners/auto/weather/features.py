@@ -44,6 +44,7 @@ class PairFeatures(nn.Module):
     level: Tensor
     smoothing: Tensor
     stand_ins: Tensor
+    is_speed: Tensor
 
     def __init__(self, inputs: WeatherInputs, sites: int) -> None:
         super().__init__()
@@ -57,6 +58,10 @@ class PairFeatures(nn.Module):
         groups = self._groups(blank)
         self.sizes = [group.shape[1] for group in groups]
         self.core, self.count = self.sizes[0], sum(self.sizes) + PREVIOUS + MEASURED
+        others = [kind for name, kind in inputs.kinds.items() if kind in ("speed", "spread") and name != inputs.speed]
+        is_speed = torch.zeros(sum(self.sizes))
+        is_speed[self.core - len(others) : self.core] = torch.tensor([kind == "speed" for kind in others])
+        self.register_buffer("is_speed", is_speed, persistent=False)
         self.register_buffer("centre", torch.zeros(sites, sum(self.sizes)))
         self.register_buffer("gain", torch.ones(sites, sum(self.sizes)))
         self.register_buffer("level", torch.ones(sites, 2))
@@ -77,6 +82,8 @@ class PairFeatures(nn.Module):
     def forward(self, site: int, pairs: Pairs) -> tuple[Tensor, Tensor]:
         centre, gain, (mean, deviation) = self.centre[site], self.gain[site], self.level[site].unbind()
         weather = (torch.cat(self._groups(pairs), dim=1) - centre) * gain
+        # A missing speed is taken to be as unusual as the main one. Its mean would pull a storm towards the ordinary.
+        weather = torch.where(weather.isnan(), weather[:, :1] * self.is_speed, weather)
 
         def scaled(speed: Tensor) -> Tensor:
             return (speed - centre[0]) * gain[0]

@@ -15,8 +15,10 @@ from wsf.learners.auto.weather.inputs import HOUR
 from wsf.quantity import Quantity
 
 MAX_CANDIDATES = 1_000_000
-# The ridge penalty in hours of data; and the scale of the features outside the core, which multiplies theirs by 100.
-PENALTY, MINOR_SCALE = 30.0, 0.1
+# To be the main speed, a variable must be known for this share of the pairs.
+MAIN_SHARE = 0.95
+# The ridge penalty in hours of data; and the scale of the features outside the core, which multiplies theirs by 200.
+PENALTY, MINOR_SCALE = 10.0, 0.07
 
 
 def draw_pairs(series: Series, target: Floats, horizon: int, most: int, seed: int) -> tuple[Rows, Rows]:
@@ -54,9 +56,9 @@ def main_speed(series: Series, origins: Rows, leads: Rows, kinds: dict[str, str]
     names = [name for name, kind in kinds.items() if kind == "speed"]
     speeds = pd.DataFrame(run_values(series.weather, covering_runs(series.weather, starts, times), times, names))
     target = pd.Series(series.target[(origins + leads)[few]])
-    ranks = speeds.set_axis(names, axis=1).dropna(axis=1).rank()
+    speeds = speeds.set_axis(names, axis=1).dropna(axis=1, thresh=int(MAIN_SHARE * len(few))).dropna()
     with np.errstate(invalid="ignore", divide="ignore"):
-        scores = ranks.corrwith(target.rank()).fillna(-1)
+        scores = speeds.rank().corrwith(target[speeds.index].rank()).fillna(-1)
     return str(scores.idxmax()) if scores.max() > scores[SPEED] + 0.005 else SPEED
 
 

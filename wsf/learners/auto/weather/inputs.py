@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from wsf.data.series import Rows, Series, nanoseconds
+from wsf.data.series import SPEED, Rows, Series, nanoseconds
 from wsf.data.weather.lookup import covering_runs, run_timing, run_values
 from wsf.data.weather_runs import Nanoseconds, WeatherRuns
 from wsf.distribution import Floats
@@ -91,14 +91,15 @@ class WeatherInputs:
             for source, group in groupby(of_site, key=lambda pair: pair[1].source):
                 run = covering_runs(own, origins, times, before=newest) if source == "previous" else newest
                 places, columns = zip(*group, strict=True)
-                found[places[0] : places[-1] + 1] = _read(own, run, origins if source == "origin" else times, columns)
+                when = origins if source == "origin" else times
+                found[places[0] : places[-1] + 1] = self._read(own, run, when, columns)
         return np.asarray(found.T)
 
     def said(self, series: Series, rows: slice) -> Floats:
         """Return the main speed for each of some rows, from the newest run that was known then and covers it."""
         assert series.weather is not None
         times = nanoseconds(series.times[rows])
-        return run_values(series.weather, covering_runs(series.weather, times, times), times, [self.speed])[:, 0]
+        return self._values(series.weather, covering_runs(series.weather, times, times), times, [self.speed])[:, 0]
 
     def recent(self, target: Array, said: Array, origins: Array) -> Array:
         """Return `(origin, 8)` from the rows' `target`, and what the weather `said` of them.
@@ -116,23 +117,31 @@ class WeatherInputs:
         rows = slice(max(distinct[0] + 1 - self.lookback, 0), distinct[-1] + 1)
         return np.asarray(self.recent(target[rows], self.said(series, rows), distinct - rows.start)[back], np.float32)
 
+    def _read(self, runs: WeatherRuns, run: Rows, times: Nanoseconds, columns: Sequence[Column]) -> Floats:
+        """Return `(column, pair)`. Many origins share a run and a time, which is read once."""
+        _, first, back = np.unique(times // 10**9 * 2**24 + run, return_index=True, return_inverse=True)
+        run, times = run[first], times[first]
+        found = np.empty((len(columns), len(first)), dtype=np.float32)
+        for hours in {column.hours for column in columns}:
+            places = [place for place, column in enumerate(columns) if column.hours == hours]
+            found[places] = self._values(runs, run, times + hours * HOUR, [columns[k].variable for k in places]).T
+        for place, column in enumerate(columns):
+            if column.variable in (AGE, GAP):
+                found[place] = run_timing(runs, run, times)[:, int(column.variable == GAP)]
+        return np.asarray(found[:, back])
+
+    def _values(self, runs: WeatherRuns, run: Rows, times: Nanoseconds, names: list[str]) -> Floats:
+        """Return `(pair, name)`. The table's own speed, which every row has, fills the gaps of the main one."""
+        if self.speed == SPEED or self.speed not in names:
+            return run_values(runs, run, times, names)
+        found = run_values(runs, run, times, [*names, SPEED])
+        main = found[:, names.index(self.speed)]
+        np.copyto(main, found[:, -1], where=np.isnan(main))
+        return found[:, :-1]
+
     def _profile(self, site: int, speed_hours: int, vector_hours: int) -> list[Column]:
         spans = {self.speed: speed_hours} | (dict.fromkeys(("east", "north"), vector_hours) if self.has_vector else {})
         return [Column(site, "newest", name, hours) for name, span in spans.items() for hours in range(-span, span + 1)]
 
     def _rows(self, hours: float) -> int:
         return max(round(hours * 3600 / self.step), 1)
-
-
-def _read(runs: WeatherRuns, run: Rows, times: Nanoseconds, columns: Sequence[Column]) -> Floats:
-    """Return `(column, pair)`. Many origins share a run and a time, which is read once."""
-    _, first, back = np.unique(times // 10**9 * 2**24 + run, return_index=True, return_inverse=True)
-    run, times = run[first], times[first]
-    found = np.empty((len(columns), len(first)), dtype=np.float32)
-    for hours in {column.hours for column in columns}:
-        places = [place for place, column in enumerate(columns) if column.hours == hours]
-        found[places] = run_values(runs, run, times + hours * HOUR, [columns[place].variable for place in places]).T
-    for place, column in enumerate(columns):
-        if column.variable in (AGE, GAP):
-            found[place] = run_timing(runs, run, times)[:, int(column.variable == GAP)]
-    return np.asarray(found[:, back])
