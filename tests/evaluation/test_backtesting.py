@@ -137,7 +137,7 @@ def test_weather_forecasts_reach_the_models_that_read_them(wind, caplog):
     settings = {"training.max_epochs": 3}
     scores = wsf.backtest(data, "auto,ar", 2, weather=data, settings=settings).ranking.set_index("model")
     assert scores.rmse["auto"] < 0.7 * scores.rmse["ar"]
-    assert "are an upper bound" in caplog.text
+    assert caplog.text.count("an upper bound") == 1
 
 
 def test_one_failure_keeps_the_other_results(wind, monkeypatch):

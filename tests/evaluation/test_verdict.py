@@ -15,7 +15,9 @@ def said(*models, coverage=(0.9, 0.9), count=5000):
     scores = pd.DataFrame({"site": "a", "model": models[0][0], "coverage90": coverage, "lead": [1, 2], "n": count})
     case = Case("a", None, None, np.arange(count))
     tables = {"ranking": ranking, "scores": scores, "ranked_scores": scores, "cases": [case], "ranked_cases": [case]}
-    return " ".join(verdict(SimpleNamespace(**tables, criterion="crps", has_mos=False, interval=lambda _: 90)))
+    return " ".join(
+        verdict(SimpleNamespace(**tables, criterion="crps", has_mos=False, issued=False, interval=lambda _: 90))
+    )
 
 
 HELD = ("persistence", 0.0, np.nan)

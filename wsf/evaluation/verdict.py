@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from wsf.data.notes import plural
 from wsf.data.times.parsing import format_duration
 from wsf.evaluation.comparison import Comparison
 from wsf.evaluation.plan import MOS, REFERENCE, WEATHER_BASELINES
@@ -54,11 +55,11 @@ def verdict(comparison: Comparison) -> list[str]:
             p = "" if pd.isna(second["p_best"]) else f" ({_p(second['p_best'])})"
             sentences.append(f"The next model, {second['model']}, {clear}{p}.")
     sentences += _against_mos(comparison, rivals)
-    stating = [model for model in rivals["model"] if comparison.interval(model)]
-    if not comparison.interval(best["model"]):
-        sentences.append(f"{best['model']} states no interval.")
-    if whose := best["model"] if comparison.interval(best["model"]) else next(iter(stating), None):
-        sentences.append(_intervals(comparison, whose))
+    # Whoever scores issued forecasts wants to know of their intervals, and not of persistence's.
+    judged = list(rivals["model"]) if comparison.issued and len(rivals) else [best["model"]]
+    if not comparison.interval(judged[0]):
+        sentences.append(f"{judged[0]} states no interval.")
+    sentences += [_intervals(comparison, model) for model in [*filter(comparison.interval, judged)][:1]]
     return [*sentences, *_total(comparison)]
 
 
@@ -81,7 +82,7 @@ def setting(comparison: Comparison) -> str:
     losses = comparison.outcomes[REFERENCE].arrays
     scored = sum(int(np.isfinite(losses[f"crps/{index}"]).any(axis=1).sum()) for index in range(len(cases)))
     clauses = [
-        f"{origins:,} origins{f' at {sites} sites' if sites > 1 else ''} "
+        f"{plural(origins, 'origin')}{f' at {sites} sites' if sites > 1 else ''} "
         f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}{f' {first.tz}' if first.tz else ''}"
         + (f", {scored:,} of them scored" if scored < origins else ""),
         f"{horizon} lead{'s' if horizon > 1 else ''} of {', '.join(steps)}",

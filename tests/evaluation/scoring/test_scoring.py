@@ -212,7 +212,7 @@ def test_a_drift_is_told_and_steady_forecasts_are_left_alone(plain, tmp_path, ca
     command = ["score", str(tmp_path / "f.csv"), "--data", str(tmp_path / "d.csv"), "--out", str(tmp_path / "out")]
     assert main([*command, "--strict"]) == 1
     assert "Retrain <b>=x: in the last 30 days its RMSE skill fell" in capsys.readouterr().out
-    assert pd.read_csv(tmp_path / "out/health.csv").reasons.tolist() == ["skill fell, low coverage"]
+    assert pd.read_csv(tmp_path / "out/health.csv").reasons.tolist() == ["skill fell, low coverage, bias grew"]
     assert pd.read_csv(tmp_path / "out/timeline.csv").n.sum() == len(table)
     page = (tmp_path / "out/report.html").read_text()
     assert "Retrain &lt;b&gt;=x" in page
@@ -222,7 +222,7 @@ def test_a_drift_is_told_and_steady_forecasts_are_left_alone(plain, tmp_path, ca
 
 
 def test_a_few_days_are_too_early():
-    result = wsf.score(vendor(last="2021-04-05"), DATA)
+    result = wsf.score(with_deciles(vendor(noise=3, last="2021-04-05")), DATA)
     assert "too early" in result.advice
 
 
@@ -236,5 +236,7 @@ def test_the_rule_rarely_fires_on_noise(rise, least, most):
         days = pd.DataFrame(
             {"n": 24, "loss": loss, "reference": reference, "covered": 24 * random.beta(9, 1, 200)}, index
         )
-        fired.append(health(days, index[170], 0.9, squared=False).status == "retrain")
+        fired.append(
+            health(days.assign(error=random.normal(0, 24, 200)), index[170], 0.9, squared=False).status == "retrain"
+        )
     assert least <= np.mean(fired) <= most

@@ -97,6 +97,9 @@ class Monitor:
         if "low coverage" in reasons:
             before = "" if pd.isna(row["earlier_coverage"]) else f", against {row['earlier_coverage']:.1%} before"
             facts.append(f"its {self._nominal(model):.0%} intervals covered {row['recent_coverage']:.1%}{before}")
+        if "bias grew" in reasons:
+            now, then = (self.comparison.columns["bias"].text(row[f"{when}_bias"]) for when in ("recent", "earlier"))
+            facts.append(f"its bias grew to {f'{now} {self.comparison.quantity.unit}'.strip()}, from {then}")
         where = f" at {row['site']}" if len(self.comparison.cases) > 1 else ""
         return f"Retrain {model}{where}: in {lately} {', and '.join(facts)}."
 

@@ -22,6 +22,8 @@ def health_text(monitor: Monitor) -> pd.DataFrame:
     if table["recent_coverage"].notna().any():
         cells["Coverage before"] = table["earlier_coverage"].map(_SHARE)
         cells["Coverage lately"] = table["recent_coverage"].map(_SHARE)
+    bias = monitor.comparison.columns["bias"].text
+    cells |= {"Bias before": table["earlier_bias"].map(bias), "Bias lately": table["recent_bias"].map(bias)}
     return pd.DataFrame(cells)
 
 
