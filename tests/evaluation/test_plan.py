@@ -29,7 +29,7 @@ def test_models_are_picked_from_a_file_by_label_or_added_by_name():
 
 
 def test_a_given_test_period_replaces_the_file_s():
-    design = make_plan(FILE, {"backtest.test_from": datetime.date(2024, 3, 1)}).design
+    design = make_plan(FILE, {"backtest.test_from": datetime.date(2024, 3, 1)}).split_config
     assert (design.test_from, design.test_last) == ("2024-03-01", None)
 
 

@@ -78,7 +78,7 @@ class ReadOptions:
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> "ReadOptions":
-        """Build the options, suggesting the right name for a misspelt one."""
+        """Build the options from `keywords`, suggesting the right name for a misspelt one."""
         known = [option.name for option in fields(cls)]
         for name in keywords:
             if name not in known:

@@ -33,6 +33,7 @@ class Entry:
     registered: type | None = None
 
     def load(self) -> Any:
+        """Return the part's class, importing it if it is built in."""
         if isinstance(self.place, type):
             return self.place
         module, name = self.place.split(":")

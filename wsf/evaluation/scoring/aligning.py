@@ -150,7 +150,7 @@ def _cases(label: str, names: "pd.Series[str]", sites: Sequence[Series], notes: 
             known = "They name none." if list(places) == [UNNAMED_SITE] else f"They have {listing(list(places))}."
             raise WsfError(f"{fault}{suggestion(unknown[0], places)} {known}")
         notes.warn(f"{fault} Those forecasts are left out.")
-    return names.map(places).fillna(-1).to_numpy(np.int64)
+    return np.asarray(names.map(places).fillna(-1), dtype=np.int64)
 
 
 def _without_repeats(label: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
@@ -161,7 +161,8 @@ def _without_repeats(label: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFra
     values = [name for name in rows if name == "mean" or isinstance(name, float)]
     again = rows.duplicated(keys)
     first = rows.groupby(keys, sort=False)[values].transform("first")
-    differs = ~np.isclose(rows[values], first, rtol=1e-4, atol=1e-4, equal_nan=True).all(axis=1)
+    close = np.isclose(rows[values], first, rtol=1e-4, atol=1e-4, equal_nan=True)
+    differs = pd.Series(~close.all(axis=1), rows.index)
     if differs.sum() > (~again).sum() / 2:
         raise WsfError(
             f"{label} has different forecasts for the same site, issue time and time, such as those issued at "

@@ -147,7 +147,7 @@ def _blocks(
     models: dict[str, pd.DataFrame], site: int, case: IssuedCase, horizon: int, estimated: bool
 ) -> Iterator[tuple[dict[str, Block], dict[str, dict[float, Floats]]]]:
     """Yield, in chunks of origins, each model's forecasts at `LEVELS`, and its quantiles `(origin, lead)` as stated."""
-    own = {label: rows.xs(site, level="case") for label, rows in models.items()}
+    own = {label: rows[rows.index.get_level_values("case") == site] for label, rows in models.items()}
     row, lead = (next(iter(own.values())).index.get_level_values(name).to_numpy() for name in ("row", "lead"))
     leads = np.flatnonzero(case.wanted.any(axis=0)) + 1
     reference = None if REFERENCE in models else Reference(case.series, case.origins, leads, horizon, estimated)

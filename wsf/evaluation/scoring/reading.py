@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -139,12 +140,12 @@ def _rows(
     if group.name:
         rows["model"] = group.name if rows["model"].nunique() == 1 else f"{group.name} " + rows["model"]
     quantiles = _in_order({level: numbers(column) for level, column in columns.quantiles.items()}, where, notes)
-    values: dict[object, object] = {"origin": origins, "time": times, **quantiles}
+    values: dict[Any, Any] = {"origin": origins, "time": times, **quantiles}
     values |= {"mean": numbers(columns.mean) if columns.mean else quantiles[0.5]}
     rows = pd.concat([rows, pd.DataFrame(values | {column.name: numbers(column) for column in observed})], axis=1)
     if not columns.mean:
         notes.say(f"{where}There is no mean, so the median is scored as the point forecast.")
-    if untimed := int((origins.isna() | times.isna()).sum()):
+    if untimed := int(rows[["origin", "time"]].isna().any(axis=1).sum()):
         if untimed == len(rows):
             raise WsfError("No row has both a readable issue time and a time. Write them as 2024-03-31 14:00.")
         notes.warn(

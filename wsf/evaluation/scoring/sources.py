@@ -50,7 +50,8 @@ class Gathered:
             return frame_table(pd.concat(self.tables, ignore_index=True))
 
         def load(positions: Sequence[int]) -> pd.DataFrame:
-            return pd.concat([table.load(positions) for table in self.tables], ignore_index=True)
+            cells: list[pd.DataFrame] = [table.load(positions) for table in self.tables]
+            return pd.concat(cells, ignore_index=True)
 
         first: Table = self.tables[0]
         return replace(first, load=load)
