@@ -15,6 +15,7 @@ def test_every_spelling_that_yaml_leaves(text):
     assert spelt_times(yaml.safe_load(text)) == ("00:00", "12:00")
 
 
+@pytest.mark.usefixtures("fits")
 def test_only_those_origins_are_forecast_and_scored(wind, tmp_path):
     data = wind(2400)
     every = wsf.backtest(data, "ar", 24).forecasts

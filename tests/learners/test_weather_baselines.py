@@ -68,12 +68,9 @@ def test_live_equals_the_backtest_and_the_future_changes_nothing(name, result, t
     assert (np.diff(live[:, 1:]) >= 0).all()
 
 
-def test_mos_does_not_lean_on_a_measurement_that_there_is_not():
-    history, table = DATA[DATA.time < START], runs(20)
-    mos, plain = (
-        values(trained(name).predict(history, at="2021-06-20 02:00", weather=table)) for name in ("mos", "weather")
-    )
-    assert mos == pytest.approx(plain)
+def test_an_origin_needs_its_measurement():
+    with pytest.raises(wsf.WsfError, match="outside the data"):
+        trained("mos").predict(DATA[DATA.time < START], at="2021-06-20 02:00", weather=runs(20))
 
 
 @both

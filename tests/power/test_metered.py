@@ -1,5 +1,7 @@
 """Forecasts of metered power in backtests, dispatch and `wsf power`."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,7 +30,8 @@ def farm(tmp_path_factory):
     data = pd.concat(tables).assign(power_kw=lambda t: CURVE(t.wind_speed).round(1))[["time", "site", "power_kw"]]
     data.to_csv(folder / "data.csv", index=False)
     options = ["--target", "power", "--capacity", "2000", "--total", "--model", "modwt-ar", "--horizon", "2"]
-    assert main(["backtest", str(folder / "data.csv"), *options, "--out", str(folder / "out")]) == 0
+    with patch("wsf.forecaster.fitting.log_summary"):  # TensorBoard's figures are slow
+        assert main(["backtest", str(folder / "data.csv"), *options, "--out", str(folder / "out")]) == 0
     return folder / "out"
 
 

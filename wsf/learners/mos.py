@@ -4,11 +4,7 @@ import numpy as np
 
 from wsf.data.series import Rows, Series, nanoseconds
 from wsf.distribution import Floats
-from wsf.fit_context import FitContext
-from wsf.learners.base import Prediction
 from wsf.learners.weather import Weather
-from wsf.parts import prefixed, strip_prefix
-from wsf.splits import TrainValSplit
 from wsf.windows import Windows
 
 # The ridge penalty, in examples. It only steadies inputs that hardly vary, such as the hour at a daily step.
@@ -20,24 +16,8 @@ class MOS(Weather):
     """A linear regression for each lead, spread by the quantiles of its errors at like forecasts.
 
     Its inputs are the `weather` baseline's forecast, that times two harmonics of the forecast direction, the latest
-    measurement, and one harmonic of the time of day. From an origin with no measurement, it forecasts as `weather`
-    does.
+    measurement, and one harmonic of the time of day.
     """
-
-    def fit(self, splits: TrainValSplit, context: FitContext) -> None:
-        super().fit(splits, context)
-        plain = Weather(self.settings, self.front, self.horizon)
-        plain.fit(splits, context)
-        self.state |= prefixed("plain", plain.state)
-
-    def predict(self, windows: Windows, origins: Rows) -> Prediction:
-        prediction = super().predict(windows, origins)
-        if (unmeasured := np.isnan(windows.series.target[origins])).any():
-            plain = Weather(self.settings, self.front, self.horizon)
-            plain.state = strip_prefix("plain", self.state)
-            for own, other in zip(prediction, plain.predict(windows, origins[unmeasured]), strict=True):
-                np.asarray(own)[unmeasured] = other
-        return prediction
 
     def fit_correction(self, windows: Windows, origins: Rows, wind: Floats, targets: Floats) -> None:
         inputs = self._inputs(windows, origins, wind)
