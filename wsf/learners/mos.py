@@ -4,7 +4,7 @@ import numpy as np
 
 from wsf.data.series import Rows, Series, nanoseconds
 from wsf.distribution import Floats
-from wsf.learners.weather import Weather
+from wsf.learners.weather import MAIN, Weather
 from wsf.windows import Windows
 
 # The ridge penalty, in examples. It only steadies inputs that hardly vary, such as the hour at a daily step.
@@ -16,10 +16,15 @@ class MOS(Weather):
     """A linear regression for each lead, spread by the quantiles of its errors at like forecasts.
 
     Its inputs are the `weather` baseline's forecast, that times two harmonics of the forecast direction, the latest
-    measurement, and one harmonic of the time of day.
+    measurement, one harmonic of the time of day, and the run's other speeds, such as an ensemble's mean and spread.
     """
 
     def fit_correction(self, windows: Windows, origins: Rows, wind: Floats, targets: Floats) -> None:
+        # Where a run lacks one of its other variables, the main speed stands in for it, scaled to its usual size.
+        others = wind[..., len(MAIN) :]
+        both = np.isfinite(others + wind[..., :1])
+        sums = [np.where(both, values, 0).sum(axis=(0, 1)) for values in (others, wind[..., :1])]
+        self.state["ratios"] = sums[0] / np.maximum(sums[1], 1e-9)
         inputs = self._inputs(windows, origins, wind)
         coefficients = np.zeros(inputs.shape[1:])
         penalty = PENALTY * np.diag(np.arange(inputs.shape[2]) > 0)
@@ -42,4 +47,7 @@ class MOS(Weather):
         clock, direction = 2 * np.pi * (times % _DAY / _DAY), np.arctan2(wind[..., 1], wind[..., 2])
         turned = [raw * np.nan_to_num(wave(k * direction)) for k in (1, 2) for wave in (np.sin, np.cos)]
         latest = np.broadcast_to(windows.at(origins)[:, 0, -1:], raw.shape)
-        return np.stack([np.ones_like(raw), raw, latest, *turned, np.sin(clock), np.cos(clock)], axis=-1)
+        others = wind[..., len(MAIN) :]
+        others = np.where(np.isnan(others), wind[..., :1] * self.state["ratios"], others)
+        main = np.stack([np.ones_like(raw), raw, latest, *turned, np.sin(clock), np.cos(clock)], axis=-1)
+        return np.concatenate([main, others], axis=-1)

@@ -12,7 +12,8 @@ from wsf.settings import Settings
 from wsf.splits import TrainValSplit
 from wsf.windows import Windows
 
-VARIABLES = (SPEED, "east", "north")
+# A run is read as its main speed, its two components, and this many of its other speeds and spreads.
+MAIN, OTHERS = (SPEED, "east", "north"), 4
 MAX_PAIRS = 500_000
 # A lead with fewer examples than this is left to persistence.
 MIN_EXAMPLES = 50
@@ -68,7 +69,7 @@ class Weather(Learner[Settings]):
         """Add to `state` what `point_forecast` needs. `targets`, `(origin, lead)`, are NaN where not to be used."""
 
     def point_forecast(self, windows: Windows, origins: Rows, wind: Floats) -> Floats:
-        """Return `(origin, lead)` from the runs' `VARIABLES`, `(origin, lead, variable)`; NaN where they have none."""
+        """Return `(origin, lead)` from what `_wind` gives, `(origin, lead, variable)`; NaN where they have none."""
         return np.interp(wind[..., 0], *self.state["curve"]) if "curve" in self.state else wind[..., 0]
 
     def spread_varies(self, series: Series) -> bool:
@@ -77,13 +78,16 @@ class Weather(Learner[Settings]):
 
     def _wind(self, series: Series, origins: Rows) -> Floats:
         """Return `(origin, lead, variable)` from the newest run that is known at the origin and covers the lead."""
-        wind = np.full((len(origins), self.horizon, len(VARIABLES)), np.nan)
+        wind = np.full((len(origins), self.horizon, len(MAIN) + OTHERS), np.nan)
         for start, site in series.by_site:
             own = (origins >= start) & (origins < start + len(site))
             if site.weather and own.any():
                 at = nanoseconds(series.times[origins[own]])[:, None]
                 times = at + np.arange(1, self.horizon + 1) * series.step.value
-                wind[own] = run_values(site.weather, covering_runs(site.weather, at, times), times, VARIABLES)
+                kinds = {name: variable.kind for name, variable in site.weather.variables.items() if name not in MAIN}
+                others = [name for kind in ("speed", "spread") for name in sorted(kinds) if kinds[name] == kind]
+                names, run = [*MAIN, *others[:OTHERS]], covering_runs(site.weather, at, times)
+                wind[own, :, : len(names)] = run_values(site.weather, run, times, names)
         return wind
 
 

@@ -157,6 +157,11 @@ def test_a_given_persistence_that_is_none_is_not_the_reference(plain):
     assert own(result, "persistence (given)").rmse_skill.equals(own(plain).rmse_skill)
 
 
+def test_a_forecast_that_saw_the_future_cannot_win():
+    result = wsf.score({"wt-ar (lookahead)": vendor(0.1), "wt-ar": vendor()}, DATA)
+    assert list(result.ranking.model) == ["wt-ar", "persistence", "wt-ar (lookahead)"]
+
+
 def test_models_are_compared_where_all_have_a_forecast(caplog):
     sparse = vendor(1.5, 1).iloc[::2].reset_index(drop=True)
     sparse.loc[0, "forecast"] = -999

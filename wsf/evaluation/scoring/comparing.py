@@ -1,5 +1,6 @@
 """Issued forecasts and persistence through the backtest's recorder, and what else is kept of them."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,6 +26,8 @@ from wsf.progress import progress
 # A quantile is interpolated between stated ones that are at most this far apart, and is otherwise unknown.
 WIDEST_GAP = 0.25
 MAX_PAIRS = 50_000_000
+# A backtest says in its label that a model saw the future.
+_LOOKAHEAD = re.compile(r"look-?ahead(?! fit, fed live)", re.IGNORECASE)
 
 
 class Compared(NamedTuple):
@@ -77,7 +80,7 @@ def compare(
         outcome = recorder.outcome()
         arrays = {**outcome.arrays, **{name: np.concatenate(own) for name, own in extras[label].items()}}
         scores = outcome.scores[outcome.scores["n"] > 0].drop(columns="seconds")
-        outcomes[label] = replace(outcome, scores=scores, arrays=arrays)
+        outcomes[label] = replace(outcome, scores=scores, arrays=arrays, lookahead=bool(_LOOKAHEAD.search(label)))
     return Compared(Comparison([*cases], horizon, split_config, outcomes, {}, issued=True), _quantile_table(tallies))
 
 
