@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
+from support import runs_of, turbine, wind
 
 import wsf
 from wsf.cli import demo
@@ -17,6 +18,7 @@ from wsf.studies import Backtest
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
+OTHER_STUDIES = {"pretraining", "gefcom2014"}
 # Per paper: how the run is shortened, and the models that it must have.
 PAPERS = {
     "zhang2019": (
@@ -58,7 +60,7 @@ def no_figures(monkeypatch):
     monkeypatch.setattr(Backtest, "report", lambda *_: None)
 
 
-@pytest.mark.parametrize("paper", sorted({path.stem for path in CONFIGS.glob("*.yaml")} - {"pretraining"}))
+@pytest.mark.parametrize("paper", sorted({path.stem for path in CONFIGS.glob("*.yaml")} - OTHER_STUDIES))
 def test_a_paper_s_study_runs_with_all_its_models(paper, hourly, tmp_path, no_figures, capsys):
     cuts, models = PAPERS[paper]
     config = CONFIGS / f"{paper}.yaml"
@@ -76,6 +78,18 @@ def test_a_paper_s_study_has_none_of_the_tuned_defaults(paper):
         training = entry.config.training.model_dump()
         found = training.get("epoch_size"), training.get("weight_decay", 0), entry.config.calibration.window
         assert found == (None, 0, 0), entry.label
+
+
+def test_the_gefcom_study_forecasts_each_farm_at_midnight_beside_the_weather_baselines(tmp_path, no_figures):
+    truths = {f"zone{seed}": wind(1300, seed, start="2012-11-15") for seed in (1, 2)}
+    power = pd.concat([turbine(truth).assign(site=site) for site, truth in truths.items()])
+    power = power[["site", "time"]].assign(power=power.power / 2000)
+    weather = pd.concat([runs_of(truth, 24, range(1, 25)).assign(site=site) for site, truth in truths.items()])
+    quick = {"training.max_epochs": 1, "learner.members": 2}
+    table = wsf.backtest(power, weather=weather, config=CONFIGS / "gefcom2014.yaml", settings=quick).forecasts
+    assert set(table.model) == {"auto", "mos", "weather", "persistence"}
+    assert set(table.origin) == set(pd.date_range("2013-01-01", "2013-01-08"))
+    assert table["q0.995"].max() == 1
 
 
 def test_the_pretraining_study_s_pairs_differ_in_pretraining_alone():

@@ -63,7 +63,9 @@ def test_every_model_keeps_the_contract(name, tmp_path):
     assert (table[VALUES].min().min(), table[VALUES].max().max()) == (0, CAPACITY)
     assert (np.diff(table[COLUMNS], axis=1) >= 0).all()
     scored = table.dropna()
-    assert 0.8 < scored.observed.between(scored["q0.05"], scored["q0.95"]).mean() < 0.995
+    # An outcome on a bound is inside every interval that reaches it, so too wide ones show in the narrower interval.
+    assert scored.observed.between(scored["q0.05"], scored["q0.95"]).mean() > 0.8
+    assert scored.observed.between(scored["q0.25"], scored["q0.75"], inclusive="neither").mean() < 0.65
 
 
 def test_auto_has_about_the_right_probability_at_both_ends():

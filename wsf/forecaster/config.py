@@ -205,7 +205,7 @@ def section_types(model: str) -> dict[str, type[BaseModel]]:
     """Return the settings that `model` has, by section."""
     parsed = parse_name(model)
     learner, uncertainty = _learner_type(parsed), _uncertainty_name(parsed)
-    fixed = LEARNERS[parsed.learner].reference and uncertainty is None
+    fixed = LEARNERS[parsed.learner].yardstick and uncertainty is None
     calibration = (
         _CALIBRATED if uncertainty == "conformal" else CalibrationSettings if uncertainty else learner.calibration_type
     )

@@ -21,7 +21,7 @@ class Entry:
         summary: What `wsf models` says of it.
         source: The paper that it comes from.
         refuses: For a learner: the fronts that make no sense with it, and why.
-        reference: For a learner: it is a fixed reference, which settings meant for the models beside it must not move.
+        yardstick: For a learner: it is a fixed reference, which settings meant for the models beside it must not move.
         registered: The user's class, as `wsf.register` was given it.
     """
 
@@ -29,7 +29,7 @@ class Entry:
     summary: str
     source: str
     refuses: dict[str, str] = field(default_factory=dict)
-    reference: bool = False
+    yardstick: bool = False
     registered: type | None = None
 
     def load(self) -> Any:

@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 import torch
+from scipy.optimize import isotonic_regression
 from torch import Tensor
 
 from wsf.data.series import DIRECTION, TEMPERATURE, Rows, ahead, nanoseconds
@@ -136,7 +137,8 @@ def error_shape(outputs: Floats, changes: Floats, latest: Floats, quantity: Quan
 def _bounded_quantiles(errors: Floats, lowest: Floats, highest: Floats) -> Floats:
     """Return the quantiles `(level,)` of errors that are each cut off at their own `lowest` and `highest`.
 
-    The share of errors up to a value is counted among the forecasts whose bounds leave room for that value.
+    The share of errors up to a value is counted among the forecasts whose bounds leave room for that value. The
+    shares are then made to rise, each weighted by its count, as one outlier can make a large share of a few.
     """
     known = np.isfinite(errors)
     errors, lowest, highest = errors[known], lowest[known], highest[known]
@@ -144,7 +146,8 @@ def _bounded_quantiles(errors: Floats, lowest: Floats, highest: Floats) -> Float
     reached, passed, below = (np.searchsorted(np.sort(values), grid) for values in (lowest, highest, errors))
     # A few forecasts' worth of the normal distribution decides where none has room.
     normal = np.array([NormalDist().cdf(value) for value in grid])
-    share = np.maximum.accumulate((below - passed + 5 * normal) / (reached - passed + 5))
+    counts = reached - passed + 5
+    share = isotonic_regression((below - passed + 5 * normal) / counts, weights=counts).x
     return np.interp(LEVELS, share + 1e-9 * grid, grid)
 
 

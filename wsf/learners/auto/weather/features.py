@@ -54,6 +54,7 @@ class PairFeatures(nn.Module):
         self.register_buffer("smoothing", torch.stack(own + theirs, dim=1), persistent=False)
         stand_ins = [self.places[column._replace(site=0)] for column in inputs.columns]
         self.register_buffer("stand_ins", torch.tensor(stand_ins), persistent=False)
+        self.neighbours_start = sum(column.site == 0 for column in inputs.columns)
         blank = Pairs(torch.zeros(1, len(stand_ins)), torch.zeros(1, 8), torch.ones(1), torch.zeros(1))
         groups = self._groups(blank)
         self.sizes = [group.shape[1] for group in groups]
@@ -107,7 +108,9 @@ class PairFeatures(nn.Module):
         """Return the unscaled features: the core, the rest of the site's own, the season and the neighbours'."""
         inputs = self.inputs
         # The site's own weather stands in for that of a neighbour that has none.
-        weather = torch.where(pairs.weather.isnan(), pairs.weather[:, self.stand_ins], pairs.weather)
+        weather = pairs.weather
+        if torch.compiler.is_compiling() or weather[:, self.neighbours_start :].sum().isnan():
+            weather = torch.where(weather.isnan(), weather[:, self.stand_ins], weather)
         smoothed = _known(weather) @ self.smoothing
 
         def at(variable: str, site: int = 0) -> Tensor:
@@ -165,4 +168,4 @@ def _north_of(east: str, inputs: WeatherInputs) -> str | None:
 
 
 def _known(values: Tensor) -> Tensor:
-    return torch.where(values.isnan(), 0.0, values)
+    return values.masked_fill(values.isnan(), 0.0)
