@@ -1,7 +1,7 @@
 """The Lightning callbacks and loggers that a user passes to `fit` or `backtest`, on their way to each network."""
 
+import re
 from collections.abc import Iterable
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 Callbacks: TypeAlias = "Callback | Iterable[Callback] | None"
 Loggers: TypeAlias = "Logger | Iterable[Logger] | bool | None"
 
+# The attribute in which a logger counts the calls that it was given to.
+_CALLS = "_wsf_calls"
+
 
 @dataclass(frozen=True, eq=False)
 class Hooks:
@@ -24,14 +27,14 @@ class Hooks:
         loggers: Likewise.
         tensorboard: Whether the run folder gets TensorBoard events as well.
         prefix: What stands before the names that are logged, to tell the fits of one call apart.
-        initial: Each callback's attributes and `state_dict` as they were given.
+        calls: For each logger, the number of this call among those that it has served, from 1.
     """
 
     callbacks: tuple["Callback", ...]
     loggers: tuple["Logger", ...]
     tensorboard: bool
     prefix: str
-    initial: tuple[tuple[dict[str, Any], dict[str, Any]], ...]
+    calls: tuple[int, ...]
 
     @classmethod
     def given(cls, callbacks: Callbacks, logger: Loggers, on_workers: bool) -> "Hooks | None":
@@ -48,20 +51,21 @@ class Hooks:
                 "Workers cannot share one logger. Leave out logger= and watch the run folder's TensorBoard events, "
                 "or leave out workers= and ray_address=."
             )
-        initial = tuple((dict(vars(callback)), deepcopy(callback.state_dict())) for callback in own)
-        return cls(own, loggers, logger is not False, "", initial)
+        return cls(own, loggers, logger is not False, "", tuple(getattr(each, _CALLS, 0) + 1 for each in loggers))
 
     def within(self, *names: str) -> "Hooks":
         """Return the hooks of one of several fits, whose logged names start with `names`."""
-        return replace(self, prefix=self.prefix + "".join(f"{name}/" for name in names))
+        # MLflow takes no other characters in a name, and these are safe in a folder's too.
+        plain = (re.sub(r"[^\w\-. ]|^\.", "_", name) for name in names)
+        return replace(self, prefix=self.prefix + "".join(f"{name}/" for name in plain))
 
-    def fresh_callbacks(self) -> list["Callback"]:
-        """Return the callbacks, each stateful one as it was given: one fit's best loss must not stop the next."""
-        for callback, (attributes, state) in zip(self.callbacks, self.initial, strict=True):
-            if state:
-                vars(callback).update(attributes)
-                callback.load_state_dict(deepcopy(state))
-        return list(self.callbacks)
+    def claim_loggers(self) -> list[tuple["Logger", str]]:
+        """Return each logger with this fit's prefix in it. A later call's differs, so that curves never mix."""
+        claimed = []
+        for logger, call in zip(self.loggers, self.calls, strict=True):
+            setattr(logger, _CALLS, call)
+            claimed.append((logger, f"run-{call}/{self.prefix}" if call > 1 else self.prefix))
+        return claimed
 
 
 def _instances(given: Any, kind: type, argument: str) -> tuple[Any, ...]:

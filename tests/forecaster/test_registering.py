@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from support import fitted, quick, values, wind
 from torch import nn
 
@@ -228,12 +229,58 @@ def test_a_wrong_shape_is_refused_with_both_shapes(part, model, message):
         ("mine", dict, "Give a subclass of torch.nn.Module"),
         ("mine", nn.Linear, "must take the arguments lags and horizon"),
         ("mine", type("Net", (nn.Module,), {"__init__": lambda self, lags, horizon, output=1: None}), "'output'"),
+        ("mine", type("Net", (nn.Module,), {"__init__": lambda self, width, /, lags, horizon: None}), "by name"),
         (Mine, Mine, "takes the name"),
     ],
 )
 def test_what_cannot_be_registered_is_refused(name, part, message):
     with pytest.raises(wsf.WsfError, match=message):
         wsf.register(name)(part)
+
+
+class Reservoir(nn.Module):
+    """Its random features are not in its `state_dict`."""
+
+    def __init__(self, lags, horizon):
+        super().__init__()
+        self.mixing, self.head = torch.randn(lags, lags), nn.Linear(lags, horizon)
+
+    def forward(self, windows):
+        return self.head(windows @ self.mixing)
+
+
+class StartsAtZero(Reservoir):
+    def __init__(self, lags, horizon):
+        super().__init__(lags, horizon)
+        nn.init.zeros_(self.head.weight)
+
+
+class Noted(Reservoir):
+    def get_extra_state(self):
+        return {"note": 1}
+
+
+@pytest.mark.parametrize(
+    ("part", "message"), [(Reservoir, "register_buffer"), (StartsAtZero, "register_buffer"), (Noted, "only tensors")]
+)
+def test_a_network_that_its_weights_do_not_restore_is_refused(part, message):
+    wsf.register("mine")(part)
+    with pytest.raises(wsf.WsfError, match=message):
+        fitted("mine")
+
+
+def test_a_default_that_a_file_would_alter_is_kept(tmp_path):
+    widths, seen = {1: 4}, []
+
+    @wsf.register("mine")
+    class Clipped(Mine):
+        def __init__(self, lags, horizon, limit=float("inf"), widths=widths):
+            super().__init__(horizon, lags)
+            seen.append((limit, widths))
+
+    fitted("mine").save(tmp_path / "model.wsf")
+    wsf.load(tmp_path / "model.wsf").predict(wind())
+    assert seen == [(float("inf"), widths)] * len(seen)
 
 
 def test_a_wrong_setting_is_named():

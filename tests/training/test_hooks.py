@@ -1,5 +1,6 @@
 """Lightning's own callbacks and loggers, and the caller's random state."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
@@ -13,8 +14,11 @@ from pytorch_lightning.loggers import CSVLogger
 from support import fitted, quick, values, wind
 
 import wsf
+from wsf.fit_context import FitContext, FitSettings
+from wsf.hooks import Hooks
 from wsf.nn import RBM, Stack
 from wsf.training import GreedyPretraining, WindDataModule
+from wsf.training.loggers import shared_with_processes
 
 FARM = pd.concat([wind(400, seed).assign(site=name) for seed, name in enumerate("ab")])
 
@@ -54,6 +58,85 @@ def test_early_stopping_starts_afresh_at_each_site_and_survives_a_resume(tmp_pat
     stopping = stock.EarlyStopping("val_loss", min_delta=10, patience=4)
     fit(epochs=2, callbacks=stopping, out=tmp_path / "one")
     assert len(curves(fit(epochs=9, callbacks=stopping, out=tmp_path / "one", resume=True))[0]) == 5
+
+
+def test_a_callback_starts_afresh_in_a_later_call_and_keeps_what_the_user_changed():
+    stopping = stock.EarlyStopping("val_loss", min_delta=10, patience=2)
+    assert [len(curves(fit(epochs=9, callbacks=stopping))[0]) for _ in range(2)] == [3, 3]
+    assert stopping.stopped_epoch == 2
+    stopping.patience = 3
+    assert [len(curves(fit(epochs=9, callbacks=stopping))[0]) for _ in range(2)] == [4, 4]
+
+
+def test_a_timer_gives_each_site_its_own_time(monkeypatch):
+    clock = Mock(**{"monotonic.return_value": 0})
+    monkeypatch.setattr("pytorch_lightning.callbacks.timer.time", clock)
+
+    def tick(*_):
+        clock.monotonic.return_value += 1
+
+    callbacks = [stock.LambdaCallback(on_train_epoch_start=tick), stock.Timer({"seconds": 2}, "epoch")]
+    assert list(map(len, curves(fit(data=FARM, callbacks=callbacks)))) == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("dirpath", "options", "place"),
+    [
+        ("best", {}, "best/{}"),
+        (None, {}, "checkpoints/{}"),
+        (None, {"out": "run"}, "run/checkpoints/{}/checkpoints"),
+        (None, {"logger": True}, "logs/lightning_logs/version_0/checkpoints/{}"),
+    ],
+)
+def test_each_site_has_a_folder_of_checkpoints(dirpath, options, place, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = {"logger": CSVLogger("logs")} if "logger" in options else options
+    fit(data=FARM, epochs=1, callbacks=stock.ModelCheckpoint(dirpath, "best"), **options)
+    assert set(tmp_path.rglob("best*.ckpt")) == {tmp_path / place.format(site) / "best.ckpt" for site in "ab"}
+
+
+def test_averaged_weights_are_not_dropped_in_silence(caplog):
+    fit(epochs=1, callbacks=stock.WeightAveraging())
+    assert "will replace the weights from WeightAveraging" in caplog.text
+
+
+class Tracker(CSVLogger):
+    """Like MLflow's logger, it has a run's id, uploads checkpoints, and may refuse settings."""
+
+    run_id, uploads = "abc", 0
+
+    def after_save_checkpoint(self, callback):
+        self.uploads += 1
+
+    def log_hyperparams(self, params):
+        raise ValueError("Changing param values is not allowed")
+
+
+def test_a_shared_logger_keeps_its_own_abilities_and_cannot_cost_a_fit(tmp_path, caplog):
+    logger, ids = Tracker(tmp_path), []
+    reading = stock.LambdaCallback(on_fit_start=lambda trainer, _: ids.append(trainer.logger.run_id))
+    fit(data=FARM, epochs=1, logger=logger, callbacks=[reading, stock.ModelCheckpoint()])
+    assert (ids, logger.uploads) == (["abc", "abc"], 2)
+    assert "did not take the settings: Changing param" in caplog.text
+
+
+def test_two_calls_with_one_logger_keep_their_curves_apart(tmp_path):
+    logger = CSVLogger(tmp_path, "", "")
+    for epochs in (1, 2):
+        fit(epochs=epochs, logger=logger)
+    assert pd.read_csv(tmp_path / "metrics.csv").count()[["loss/train", "run-2/loss/train"]].tolist() == [1, 2]
+
+
+def test_a_copy_of_a_logger_in_another_process_writes_to_the_same_run(tmp_path):
+    logger = CSVLogger(tmp_path)
+    with shared_with_processes(FitContext("", FitSettings(), hooks=Hooks.given(None, logger, on_workers=False))):
+        copied = pickle.loads(pickle.dumps(logger))
+        copied.log_metrics({"loss": 1.0})
+        copied.save()
+    logger.log_metrics({"final": 2.0})
+    logger.save()
+    (path,) = tmp_path.rglob("metrics.csv")
+    assert pd.read_csv(path)[["loss", "final"]].sum().tolist() == [1, 2]
 
 
 def test_a_callback_can_stop_the_fit_within_an_epoch():

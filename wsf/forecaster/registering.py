@@ -89,15 +89,21 @@ def _as_part(own: Any) -> type:
         )
     if issubclass(own, Decomposition):
         return type(own.__name__, (Splitting,), {"settings_type": own})
-    parameters = [p for p in list(inspect.signature(own.__init__).parameters.values())[1:] if p.kind in _NAMED]
+    every = list(inspect.signature(own.__init__).parameters.values())[1:]
+    parameters = [p for p in every if p.kind in _NAMED]
     if issubclass(own, tuple(_TABLES)):
         fixed = 3 if issubclass(own, Learner) else 1
         further = [p for k, p in enumerate(parameters) if k >= fixed or p.kind is p.KEYWORD_ONLY]
         inherited = inspect.signature(Splitting.__init__).parameters if issubclass(own, Splitting) else {}
         return _with_arguments(own, own, [p for p in further if p.name not in inherited])
     named = {parameter.name: parameter for parameter in parameters}
-    if not {"lags", "horizon"} <= named.keys():
-        raise WsfError(f"Cannot register {own.__name__}: its constructor must take the arguments lags and horizon.")
+    if not {"lags", "horizon"} <= named.keys() or any(
+        p.kind is p.POSITIONAL_ONLY and p.default is p.empty for p in every
+    ):
+        raise WsfError(
+            f"Cannot register {own.__name__}: its constructor must take the arguments lags and horizon, and name them "
+            "itself. wsf passes every argument by name."
+        )
     settings, lags = CustomNetwork.settings_type, named.pop("lags").default
     if isinstance(lags, int):
         settings = with_defaults(settings, lags=lags)
@@ -139,7 +145,10 @@ def _field(own: Any, parameter: inspect.Parameter) -> tuple[Any, Any] | None:
         adapter: TypeAdapter[Any] = TypeAdapter(kind)
         adapter.json_schema()
         if not required:
-            adapter.dump_json(parameter.default, warnings=False)
+            # JSON has no infinity, and only text for keys.
+            loaded = adapter.validate_json(adapter.dump_json(parameter.default, warnings=False))
+            if isinstance(loaded, dict) and loaded.keys() != dict(parameter.default).keys():
+                return None
     except (PydanticUserError, ValueError, TypeError):
         if required:
             raise WsfError(

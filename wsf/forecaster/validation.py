@@ -1,5 +1,6 @@
 """A finished fit's scores on its held-out rows, and their place in TensorBoard."""
 
+import logging
 import math
 
 import pandas as pd
@@ -15,6 +16,8 @@ from wsf.learners.persistence import Persistence
 from wsf.metrics import CRPS, RMSE, Coverage
 from wsf.settings import Settings
 from wsf.splits import TrainValSplit
+
+log = logging.getLogger(__name__)
 
 Scores = dict[str, float | None]
 
@@ -62,8 +65,11 @@ def log_summary(
         from wsf.training.loggers import user_loggers
 
         for logger in user_loggers(context):
-            logger.log_hyperparams(plain)
             logger.log_metrics(final, step=len(context.record.get("curve", ())))
+            try:
+                logger.log_hyperparams(plain)
+            except Exception as error:  # MLflow refuses a changed setting in a resumed run, which must not cost the fit
+                log.warning("%s: the logger did not take the settings: %s", context.label, error)
             logger.finalize("success")
     if not context.logs:
         return

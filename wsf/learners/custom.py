@@ -1,15 +1,24 @@
 """A user's plain `nn.Module` as a learner."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
+from wsf.data.series import spaced
+from wsf.errors import WsfError
+from wsf.fit_context import FitContext
 from wsf.fronts.base import AnyFront
-from wsf.learners.network import NetworkLearner, NetworkSettings
-from wsf.nn.forecast_network import Body
+from wsf.learners.network import TRIAL_WINDOWS, NetworkLearner, NetworkSettings, restored, weights_of
+from wsf.nn.forecast_network import Body, ForecastNetwork
 from wsf.parts import check_shape
+from wsf.seeding import seeded, stream_seed
+from wsf.splits import TrainValSplit
+
+if TYPE_CHECKING:
+    from wsf.training.datamodule import WindDataModule
+    from wsf.training.point_module import PointModule
 
 
 class CustomBody(Body):
@@ -48,3 +57,34 @@ class CustomNetwork(NetworkLearner[NetworkSettings]):
         sizes = {"lags": len(self.lags), "horizon": self.horizon}
         networks = [self.network_type(**sizes, **self.arguments) for _ in range(self.groups)]
         return CustomBody(networks, self.lags, self.horizon)
+
+    def prepare(self, splits: TrainValSplit, context: FitContext) -> tuple["PointModule", "WindDataModule"]:
+        module, data = super().prepare(splits, context)
+        self._check_restorable(module.network, splits, context)
+        module.network.train()
+        return module, data
+
+    def finish(self, network: ForecastNetwork, splits: TrainValSplit, context: FitContext) -> None:
+        self._check_restorable(network, splits, context)
+
+    def _check_restorable(self, network: ForecastNetwork, splits: TrainValSplit, context: FitContext) -> None:
+        """Forecasts come from a new network with this one's `state_dict`, so the two must agree."""
+        name = self.network_type.__name__
+        try:
+            weights = weights_of(network)
+        except (AttributeError, TypeError) as error:
+            raise WsfError(
+                f"{name} cannot be saved: its state_dict must hold only tensors that NumPy can take ({error})."
+            ) from error
+        with seeded(stream_seed(context.seed, 1)):
+            rebuilt = restored(self._fresh_network(), weights, "cpu")
+        windows = torch.tensor(splits.windows.at(spaced(splits.train.origins, TRIAL_WINDOWS)), dtype=torch.float32)
+        outputs = []
+        for own in (network, rebuilt):
+            with seeded(0), torch.no_grad():
+                outputs.append(own.eval().run_body(own.grouped(windows), 1))
+        if not torch.allclose(outputs[0], outputs[1], rtol=1e-3, atol=1e-4, equal_nan=True):
+            raise WsfError(
+                f"{name} gives other outputs once it is rebuilt from its state_dict, which is all that is saved. Keep "
+                "random or learned tensors in parameters or buffers (register_buffer), and layers in an nn.ModuleList."
+            )

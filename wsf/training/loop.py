@@ -4,7 +4,7 @@ import logging
 import signal
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import pytorch_lightning as pl
 import torch
@@ -19,10 +19,11 @@ from wsf.errors import WsfError
 from wsf.fit_context import FitContext
 from wsf.training.batches import MIN_STEPS_PER_EPOCH
 from wsf.training.checkpoints import LastCheckpoint, SafeCheckpointIO
-from wsf.training.loggers import all_loggers
+from wsf.training.loggers import all_loggers, shared_with_processes
 from wsf.training.module import ForecastModule
 from wsf.training.progress_bar import EpochBar
 from wsf.training.stopping import KeepBest
+from wsf.training.user_callbacks import user_callbacks
 
 _OUT_OF_MEMORY = (
     "The GPU ran out of memory. Lower training.batch_size, or choose --device cpu; "
@@ -37,7 +38,20 @@ def train(
     settings = module.settings
     if context.device == "cuda" and settings.devices > torch.cuda.device_count():
         raise WsfError(f"--devices is {settings.devices}, but there are only {torch.cuda.device_count()} GPUs.")
-    users = context.hooks.fresh_callbacks() if context.hooks else []
+    with user_callbacks(context) as users, shared_with_processes(context) if settings.devices > 1 else nullcontext():
+        _fit(module, data, context, callbacks, users)
+    module.network.cpu().eval()
+    context.record["curve"] = module.curve
+
+
+def _fit(
+    module: ForecastModule,
+    data: pl.LightningDataModule,
+    context: FitContext,
+    callbacks: Sequence[pl.Callback],
+    users: Sequence[pl.Callback],
+) -> None:
+    settings = module.settings
     users_bar, loggers = any(isinstance(callback, ProgressBar) for callback in users), all_loggers(context)
     module.scored = bool(users or loggers)
     callbacks = [*callbacks, *users] if users_bar else [*callbacks, *users, EpochBar(context.label)]
@@ -68,8 +82,6 @@ def train(
         )
         with _plain_failures(trainer):
             trainer.fit(module, datamodule=data, ckpt_path=last.path if last and last.path.exists() else None)
-    module.network.cpu().eval()
-    context.record["curve"] = module.curve
 
 
 class _SpawnedDDP(DDPStrategy):
