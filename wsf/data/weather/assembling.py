@@ -3,16 +3,18 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wsf.data.notes import Notes, listing
-from wsf.data.series import DIRECTION, SPEED
+from wsf.data.series import DIRECTION, SPEED, TEMPERATURE
 from wsf.data.weather.fields import Field
 from wsf.data.weather.labels import Label
 from wsf.data.weather.merging import merge_models
-from wsf.data.weather.pivoting import Sheet, distinct_rows, pivot
+from wsf.data.weather.pivoting import Sheet, at_its_level, distinct_rows, pivot, tells_apart
 from wsf.data.weather.reducing import (
     bare,
     complete_winds,
@@ -23,8 +25,7 @@ from wsf.data.weather.reducing import (
     primary_labels,
 )
 from wsf.data.weather.rows import WeatherRows
-from wsf.data.weather_runs import PRIMARY, Nanoseconds, Variable, WeatherRuns
-from wsf.distribution import Floats
+from wsf.data.weather_runs import PRIMARY, Variable, WeatherRuns
 from wsf.errors import WsfError
 
 _WIDEST_GRID = 3.0  # degrees
@@ -43,6 +44,7 @@ class SiteWeather:
 
 def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
     """Return the runs of the one site that the tables' rows are for."""
+    tables = [at_its_level(table) for table in tables]
     chosen = {bare(label) for table in tables for label in table.chosen.values()}
     pairs = {
         (bare(t.chosen[SPEED]), bare(t.chosen[DIRECTION])) for t in tables if {SPEED, DIRECTION} <= t.chosen.keys()
@@ -55,13 +57,15 @@ def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
         if primary := primary_labels(sheets[model].fields, chosen):
             primaries[model] = primary
     if not primaries:
-        columns = list(dict.fromkeys(field.column for table in tables for field in table.fields.values()))
+        given = list(dict.fromkeys(field.column for table in tables for field in table.fields.values()))
         raise WsfError(
-            f"The weather table has no column that is named as a wind, among {listing(columns, 20)}. "
+            f"The weather table has no column that is named as a wind, among {listing(given, 20)}. "
             "Call the speed wind_speed, or its components u100 and v100."
         )
     if len(primaries) == 1 and len(sheets) > 1:  # the one model's name tells nothing
         sheets = {"" if model in primaries else model or "other": sheet for model, sheet in sheets.items()}
+    if len(primaries) > 1 and "" in primaries:  # rows that name no model, among those that do
+        sheets["unnamed"], primaries["unnamed"] = sheets.pop(""), primaries.pop("")
     if len(primaries) == 1:
         models, primaries = [model for model in primaries if model], {"": next(iter(primaries.values()))}
     else:
@@ -73,7 +77,9 @@ def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
         name: [primary[name]._replace(model=model) for model, primary in primaries.items() if name in primary]
         for name in PRIMARY
     }
-    runs, columns = _runs(sheet, {name: found for name, found in sources.items() if found}, len(primaries) > 1)
+    if shared := [label for label in sheet.fields if label.quantity == TEMPERATURE and label in chosen]:
+        sources[TEMPERATURE] = sources[TEMPERATURE] or shared[:1]  # one column for all the models
+    runs, columns = _runs(sheet, {name: found for name, found in sources.items() if found})
     points = sorted({label.point for label in labels} - {""})
     places = coordinates(points)
     if places is not None and np.abs(places).max() <= 180 and np.ptp(places, axis=0).max() > _WIDEST_GRID:
@@ -90,8 +96,10 @@ def assemble(tables: Sequence[WeatherRows], notes: Notes) -> SiteWeather:
 def _by_model(tables: Sequence[WeatherRows]) -> dict[str, list[WeatherRows]]:
     """Split tables by the models in their rows and in their columns' names."""
     found = defaultdict(list)
+    # Without runs, sources that take turns make up one record.
+    turns = tables[0].issued is None and not tells_apart("model", tables, distinct_rows(tables)[1])
     for table in tables:
-        key = table.keys.get("model")
+        key = None if turns else table.keys.get("model")
         named = [("", table)] if key is None else [(name, table.take(np.asarray(key == name))) for name in key.unique()]
         for name, rows in named:
             fields: defaultdict[str, dict[Label, Field]] = defaultdict(dict)
@@ -102,9 +110,9 @@ def _by_model(tables: Sequence[WeatherRows]) -> dict[str, list[WeatherRows]]:
     return found
 
 
-def _runs(sheet: Sheet, sources: dict[str, list[Label]], several: bool) -> tuple[WeatherRuns, dict[str, str]]:
-    """Name the sheet's fields. Each primary variable is the mean of its `sources`, one for each of `several` models."""
-    renamed = set() if several else {labels[0] for labels in sources.values()}
+def _runs(sheet: Sheet, sources: dict[str, list[Label]]) -> tuple[WeatherRuns, dict[str, str]]:
+    """Name the sheet's fields. Each primary variable is the mean of its `sources`, one for each model."""
+    renamed = {labels[0] for labels in sources.values() if not labels[0].model}
     others = sorted((label for label in sheet.fields if label not in renamed), key=_order)
     sources = dict(sources)
     for label in others:
@@ -135,7 +143,7 @@ def _order(label: Label) -> tuple[object, ...]:
     return label.model, label.point, label.kind == "other", group, -(label.height or 0), label.tag, axis, label.name
 
 
-def _bytes(*arrays: Floats | Nanoseconds) -> list[bytes]:
+def _bytes(*arrays: NDArray[Any]) -> list[bytes]:
     return [array.tobytes() for array in arrays]
 
 
