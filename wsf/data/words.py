@@ -23,6 +23,7 @@ def split_case(text: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
 
 
+@lru_cache(maxsize=4096)
 def words(text: str) -> str:
     """Split a name at changes of case, digits and punctuation: "Spd80mNStd" is "spd 80 m n std"."""
     return " ".join(re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+", normalise(split_case(text))))
@@ -33,9 +34,9 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]+", "", normalise(name))
 
 
-def _any(whole: str, parts: str = "") -> re.Pattern[str]:
-    """Match one of the `whole` words, or one of `parts` anywhere. In a phrase, "_" is a space or nothing."""
-    choices = [rf"\b(?:{'|'.join(whole.split())})\b", *parts.split()]
+def _any(whole: str, fragments: str = "") -> re.Pattern[str]:
+    """Match one of the `whole` words, or one of `fragments` anywhere. In a phrase, "_" is a space or nothing."""
+    choices = [rf"\b(?:{'|'.join(whole.split())})\b", *fragments.split()]
     return re.compile("|".join(choices).replace("_", " ?"))
 
 
