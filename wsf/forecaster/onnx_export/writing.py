@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import torch
 
@@ -25,8 +25,6 @@ from wsf.forecaster.onnx_export.weather import WeatherGraph
 from wsf.version import VERSION
 
 log = logging.getLogger(__name__)
-
-V = TypeVar("V")
 
 OPSET = 18
 TOLERANCE = 1e-3
@@ -104,16 +102,15 @@ def _traced(graph: ForecastGraph, description: dict[str, Any]) -> bytes:
     return bytes(proto.SerializeToString())
 
 
-def _cosine(angle: V) -> V:
+def _cosine(self: Any) -> Any:
     """Older releases of onnxruntime, such as 1.22, have a sine in float64 but no cosine.
 
-    torch 2.7 chooses a translation by its annotations: to it a type variable means any tensor, and `Any` means none.
+    The angle is named as in `aten::cos`, or torch 2.7 would pass over this translation.
     """
     from onnxscript import opset18 as op
 
-    ops: Any = op
-    cosine: V = ops.Sin(ops.Add(angle, ops.CastLike(ops.Constant(value_float=math.pi / 2), angle)))
-    return cosine
+    quarter_turn: Any = op.Constant(value_float=math.pi / 2)
+    return op.Sin(op.Add(self, op.CastLike(quarter_turn, self)))
 
 
 @contextmanager
