@@ -102,12 +102,15 @@ def _traced(graph: ForecastGraph, description: dict[str, Any]) -> bytes:
     return bytes(proto.SerializeToString())
 
 
-def _cosine(angle: Any) -> Any:
-    """Older releases of onnxruntime, such as 1.22, have a sine in float64 but no cosine."""
+def _cosine(self: Any) -> Any:
+    """Older releases of onnxruntime, such as 1.22, have a sine in float64 but no cosine.
+
+    The angle is named as in `aten::cos`, or torch 2.7 would pass over this translation.
+    """
     from onnxscript import opset18 as op
 
     quarter_turn: Any = op.Constant(value_float=math.pi / 2)
-    return op.Sin(op.Add(angle, op.CastLike(quarter_turn, angle)))
+    return op.Sin(op.Add(self, op.CastLike(quarter_turn, self)))
 
 
 @contextmanager
