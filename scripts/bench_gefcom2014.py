@@ -90,7 +90,7 @@ def lightgbm(power: pd.DataFrame, weather: pd.DataFrame) -> tuple[pd.DataFrame, 
         for site, x in inputs.items():
             y, test = targets[site][:start].dropna(), x[start + HOUR : stop]
             began = time.process_time()
-            options = {"n_estimators": 300, "learning_rate": 0.05, "num_leaves": 15, "min_child_samples": 50}
+            options = {"n_estimators": 130, "learning_rate": 0.08, "num_leaves": 15, "min_child_samples": 50}
             options |= {"colsample_bytree": 0.3, "n_jobs": 1, "verbose": -1, "objective": "quantile"}
             models = [LGBMRegressor(alpha=level, **options).fit(x.loc[y.index], y) for level in BASELINE_LEVELS]
             seconds += time.process_time() - began

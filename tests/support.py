@@ -77,7 +77,7 @@ def runs_of(truth, every=6, leads=range(0, 31, 2), error=0.3, seed=2):
 
 def turbine(data, capacity=2000, seed=0):
     """The table with a `power` in kW, which is often zero and often the capacity."""
-    scatter = np.random.default_rng(seed).normal(0, 0.2, len(data))
+    scatter = np.random.default_rng([seed, 1]).normal(0, 0.2, len(data))  # `wind` draws its next gusts from `seed`
     share = ((data.wind_speed + scatter - 6) / 4.5).clip(0, 1) ** 1.5
     return data.assign(power=(capacity * share).round(1))
 

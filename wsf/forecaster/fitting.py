@@ -61,6 +61,7 @@ def _fit(config: Config, horizon: int, series: Series, usable: Mask, held_out: M
         uncertainty.fit(prediction.mean, observed)
     mean, quantiles = pipeline.to_quantiles(prediction)
     pipeline.calibration.fit(misses(quantiles, observed, series.quantity), learner.regimes(splits.windows, origins))
+    pipeline.calibration.share(learner.stand_in_regimes())
     _fit_dependence(pipeline, splits)
 
     block = Block(origins, mean, quantiles).within(series.quantity)

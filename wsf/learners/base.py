@@ -102,6 +102,10 @@ class Learner(Part[S]):
         """The number of kinds of forecast that are calibrated apart, such as those with and without weather."""
         return 1
 
+    def stand_in_regimes(self) -> dict[int, int]:
+        """Return the kinds that no held-out origin has, each with the kind whose saved calibration it takes."""
+        return {}
+
     def regimes(self, windows: Windows, origins: Rows) -> Rows:
         """Return the kind of each forecast from `origins` of `windows`, `(origin, lead)`, counted from 0."""
         return np.zeros((len(origins), self.horizon), dtype=np.int64)

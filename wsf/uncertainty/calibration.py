@@ -6,6 +6,8 @@ distribution about its median by the 90% quantile of recent misses. Forecasts th
 those with and without weather, are *regimes*, and each has a stretch of its own.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from pydantic import Field
 
@@ -42,6 +44,10 @@ class Calibration(Part[CalibrationSettings]):
         """Save each regime's stretch of the held-out misses `(origin, lead)`, to lean on while recent ones are few."""
         own = {_key(k): np.where(regimes == k, misses, np.nan) for k in {0, *np.unique(regimes).tolist()}}
         self.state = {key: np.nan_to_num(_band_quantiles(values), nan=1.0) for key, values in own.items()}
+
+    def share(self, stand_ins: Mapping[int, int]) -> None:
+        """Give each of some regimes the saved stretch of its stand-in."""
+        self.state |= {_key(regime): self.saved(other) for regime, other in stand_ins.items()}
 
     def saved(self, regime: int) -> Floats:
         """Return the stretch `(lead,)` that was saved for a regime."""

@@ -5,7 +5,6 @@ from statistics import NormalDist
 
 import numpy as np
 import torch
-from scipy.optimize import isotonic_regression
 from torch import Tensor
 
 from wsf.data.series import DIRECTION, TEMPERATURE, Rows, ahead, nanoseconds
@@ -78,11 +77,16 @@ def held_out_outputs(network: QuantileEnsemble, held: Examples) -> Floats:
     return torch.cat([out_of_fold(network(features), fold) for features, fold in chunks]).double().numpy()
 
 
-def fit_blend(network: QuantileEnsemble, held: Examples) -> None:
+def fit_blend(network: QuantileEnsemble, held: Examples, quantity: Quantity) -> None:
     """Set how far each lead's median moves to the linear forecast."""
     own = held_out_outputs(network, held)[:, 0]
     network.blend.fill_(1)
-    share = _linear_share(own, held_out_outputs(network, held)[:, 0], held.changes.double().numpy())
+    linear, changes = held_out_outputs(network, held)[:, 0], held.changes.double().numpy()
+    if quantity.bounded:
+        latest = held.latest.double().numpy()[:, None]
+        share = _bounded_share(latest + own, latest + linear, latest + changes, quantity)
+    else:
+        share = _linear_share(own, linear, changes)
     network.blend.copy_(torch.from_numpy(share))
 
 
@@ -114,6 +118,13 @@ def _linear_share(own: Floats, linear: Floats, changes: Floats) -> Floats:
     return np.asarray(np.clip(np.nansum((changes - own) * apart, axis=0) / ((apart**2).sum(axis=0) + 1e-9), 0, 1) ** 2)
 
 
+def _bounded_share(own: Floats, linear: Floats, observed: Floats, quantity: Quantity) -> Floats:
+    """Return `_linear_share` for a power, by the absolute error: near a bound its median is far from its mean."""
+    shares = np.linspace(0, 1, 11)
+    errors = [np.nansum(np.abs(quantity.clip(own + share * (linear - own)) - observed), axis=0) for share in shares]
+    return np.asarray(shares[np.argmin(errors, axis=0)] ** 2)
+
+
 def error_shape(outputs: Floats, changes: Floats, latest: Floats, quantity: Quantity) -> Floats:
     """Return `(lead, level)`: the quantiles of the held-out errors, in units of the spread on their side.
 
@@ -138,7 +149,7 @@ def _bounded_quantiles(errors: Floats, lowest: Floats, highest: Floats) -> Float
     """Return the quantiles `(level,)` of errors that are each cut off at their own `lowest` and `highest`.
 
     The share of errors up to a value is counted among the forecasts whose bounds leave room for that value. The
-    shares are then made to rise, each weighted by its count, as one outlier can make a large share of a few.
+    shares are then made to rise, from the middle outwards: far out, one outlier is a large share of the few with room.
     """
     known = np.isfinite(errors)
     errors, lowest, highest = errors[known], lowest[known], highest[known]
@@ -146,8 +157,9 @@ def _bounded_quantiles(errors: Floats, lowest: Floats, highest: Floats) -> Float
     reached, passed, below = (np.searchsorted(np.sort(values), grid) for values in (lowest, highest, errors))
     # A few forecasts' worth of the normal distribution decides where none has room.
     normal = np.array([NormalDist().cdf(value) for value in grid])
-    counts = reached - passed + 5
-    share = isotonic_regression((below - passed + 5 * normal) / counts, weights=counts).x
+    lower, upper = np.split((below - passed + 5 * normal) / (reached - passed + 5), [len(grid) // 2])
+    lower = np.minimum.accumulate(np.minimum(lower[::-1], upper[0]))[::-1]
+    share = np.concatenate([lower, np.maximum.accumulate(upper)])
     return np.interp(LEVELS, share + 1e-9 * grid, grid)
 
 

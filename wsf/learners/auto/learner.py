@@ -54,6 +54,9 @@ class Auto(MeasurementEnsemble):
     def regime_count(self) -> int:
         return NEITHER + 1 if self.weather else 1
 
+    def stand_in_regimes(self) -> dict[int, int]:
+        return {WEATHER_ALONE: BOTH} if self.weather else {}
+
     def regimes(self, windows: Windows, origins: Rows) -> Rows:
         found = super().regimes(windows, origins)
         if self.weather:

@@ -71,7 +71,7 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         network, rows = module.network, spaced(data.held_out.numpy(), LINEAR_ORIGINS // 2)
         held = Examples(*(part[rows].cpu() for part in data.examples))
         if "linear" not in self.settings.without:
-            fit_blend(network, held)
+            fit_blend(network, held, splits.windows.series.quantity)
         fit_widening(network, held.take(torch.from_numpy(spaced(np.arange(len(rows)), WIDENING_ORIGINS))))
         outputs, changes = held_out_outputs(network, held), held.changes.double().numpy()
         shape = error_shape(outputs, changes, held.latest.double().numpy(), splits.windows.series.quantity)

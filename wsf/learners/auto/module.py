@@ -10,6 +10,7 @@ from torch import Tensor
 
 from wsf.distribution import NORMAL_QUANTILES
 from wsf.fit_context import FitSettings
+from wsf.learners.auto.bounded import cut_off
 from wsf.learners.auto.ensemble import QuantileEnsemble
 from wsf.training.batches import InOrder, Shuffled
 from wsf.training.module import ForecastModule
@@ -19,7 +20,6 @@ from wsf.training.scores import ValidationOutput
 TRAINING_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 VALIDATION_ORIGINS = 6000
 SIDE_WEIGHT = 0.3
-ON_BOUND = 1e-4
 
 
 class Examples(NamedTuple):
@@ -102,15 +102,12 @@ class EnsembleModule(ForecastModule):
         weights = weights * ~batch.changes.isnan()
         scale = weights / self.network.unit * (2 / len(self.levels) / weights.sum().clamp_min(1e-6))
         excess = (torch.tensordot(self.shape, outputs.movedim(-2, 0), 1) - batch.changes.nan_to_num()).flatten(1)
-        inside = None
         if math.isfinite(self.upper):
-            # A quantile beyond the bound on which the power lies is exactly right, as forecasts are cut off there.
-            observed = (batch.changes + batch.latest[:, None]).expand_as(scale).flatten()
-            low, high = observed < ON_BOUND, observed > self.upper - ON_BOUND
-            inside = ~torch.where(excess.detach() < 0, low, high)
+            observed = (batch.changes + batch.latest[:, None]).nan_to_num().expand_as(scale).flatten()
+            excess = cut_off(excess, -observed, self.upper - observed)
         # The loss is each excess times a constant slope. Kept out of the graph, the slopes cost no backward pass.
         slopes = excess.detach().sign().add_(1 - 2 * self.levels).mul_(scale.flatten() / 2)
-        return torch.dot(excess.flatten(), (slopes if inside is None else slopes.mul_(inside)).flatten())
+        return torch.dot(excess.flatten(), slopes.flatten())
 
 
 def out_of_fold(outputs: Tensor, fold: Tensor) -> Tensor:

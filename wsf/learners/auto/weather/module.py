@@ -13,6 +13,7 @@ from torch import Tensor
 from wsf.data.series import Rows
 from wsf.distribution import LEVELS, MEAN_WEIGHTS
 from wsf.fit_context import FitSettings
+from wsf.learners.auto.bounded import cut_off
 from wsf.learners.auto.weather.features import MEASURED, PREVIOUS
 from wsf.learners.auto.weather.network import WeatherNetwork
 from wsf.training.module import ForecastModule
@@ -27,7 +28,6 @@ UNMEASURED, ONE_RUN = 0.3, 0.2
 WARM_UP = 0.05
 # The weight decay is this over the hours of data, so that little data gives little more than the linear path.
 DECAY_HOURS = 15_000
-ON_BOUND = 1e-4
 
 
 class Examples(NamedTuple):
@@ -191,11 +191,9 @@ class WeatherModule(ForecastModule):
         return self.network.features.level[:, None, None].unbind(3)
 
     def _pinball(self, quantiles: Tensor, observed: Tensor) -> Tensor:
-        """A quantile beyond the bound on which the target lies is exactly right, as forecasts are cut off there."""
         mean, deviation = self._level()
         excess = quantiles - (observed - mean) / deviation
-        with torch.no_grad():  # the loss is each excess times a constant slope, which needs no backward pass
-            side = excess.sign()
-            on_bound = (observed > self.network.upper - ON_BOUND).float() - (observed < ON_BOUND).float()
-            slopes = (side + (1 - 2 * self.levels)).mul_(side != on_bound)
+        if math.isfinite(self.network.upper):
+            excess = cut_off(excess, -observed / deviation, (self.network.upper - observed) / deviation)
+        slopes = excess.detach().sign().add_(1 - 2 * self.levels)  # constant, so they cost no backward pass
         return torch.dot(slopes.flatten(), excess.flatten()) / math.prod(excess.shape)
