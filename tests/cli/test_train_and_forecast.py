@@ -169,3 +169,10 @@ def test_a_shared_model_s_pooled_scores_are_not_shown_as_each_site_s(cli):
     pd.concat([wind().assign(site=name) for name in "ab"]).to_csv("data.csv", index=False)
     rows = [line.split()[:3] for line in cli(f"{TRAIN} --sites.shared true").out.splitlines()[2:5]]
     assert rows == [["all", "2", "ar"], ["all", "2", "persistence"], []]
+
+
+def test_the_built_in_weather_sample_trains_and_forecasts(tmp_path, capsys):
+    sample = ["sample:station", "--weather", "sample:station-weather"]
+    assert main(["train", *sample, "--model", "mos", "--horizon", "12", "--out", str(tmp_path)]) == 0
+    assert main(["forecast", str(tmp_path), *sample, "--at", "2022-12-20T12:00"]) == 0
+    assert "2022-12-21 00:00" in capsys.readouterr().out

@@ -52,10 +52,9 @@ def given_settings(args: argparse.Namespace, *earlier: Mapping[str, Any]) -> dic
     flags = {name: value for name in names if (value := getattr(args, name)) is not None}
     data = reading_options(args)
     if args.data:
-        # Whole paths let the saved config repeat the run from any folder.
-        data["files"] = [name if name.startswith("sample:") else str(Path(name).absolute()) for name in args.data]
+        data["files"] = list(map(_whole_path, args.data))
     if args.weather:
-        data["weather"] = str(Path(args.weather).absolute())
+        data["weather"] = _whole_path(args.weather)
     overrides = {key: _value(key, text) for key, text in args.overrides.items()}
     if args.devices is not None:
         overrides["training.devices"] = args.devices
@@ -70,6 +69,11 @@ def read_data(section: Mapping[str, Any]) -> pd.DataFrame:
     if not files:
         raise WsfError("No data was given. Name a file, or sample:mast for the built-in sample.")
     return read(files, **options)
+
+
+def _whole_path(name: str | Path) -> str:
+    """Whole paths let the saved config repeat the run from any folder."""
+    return str(name if str(name).startswith("sample:") else Path(name).absolute())
 
 
 def _value(key: str, text: str) -> Any:
