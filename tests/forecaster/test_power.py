@@ -69,9 +69,9 @@ def test_every_model_keeps_the_contract(name, tmp_path):
 
 
 def test_auto_has_about_the_right_probability_at_both_ends():
-    data = turbine(wind(5000))
+    data = turbine(wind(2 * 8760))
     table = (
-        wsf.backtest(data, "auto", 2, test_from=data.time[3500], **POWER).forecasts.query("model == 'auto'").dropna()
+        wsf.backtest(data, "auto", 2, test_from=data.time[8760], **POWER).forecasts.query("model == 'auto'").dropna()
     )
     for bound in (0, CAPACITY):
         said = (table[COLUMNS[2:-2]] == bound).mean(axis=1)
