@@ -21,6 +21,7 @@ import wsf
 from wsf.cli.main import main
 from wsf.evaluation.backtesting import Backtest
 from wsf.fleet import cluster, ray_pool
+from wsf.fleet.jobs import UserCode
 from wsf.fleet.pool import open_pool
 from wsf.forecaster import jobs
 from wsf.forecaster.jobs import FitJob
@@ -48,6 +49,7 @@ class Call:
     name = "the job"
     device = "cpu"
     checkpoints = (Path("saved"),)
+    user_code = UserCode()
 
     def __call__(self, folder):
         return self.work(folder)
@@ -128,9 +130,10 @@ def test_a_node_with_another_version_is_named(address, monkeypatch):
 def test_another_process_joins_by_address_and_a_wrong_one_is_refused(address):
     script = """if True:
         import sys, wsf
+        from wsf.fleet.jobs import UserCode
         from wsf.fleet.pool import open_pool
         class Job:
-            name, device, checkpoints = "job", "cpu", ()
+            name, device, checkpoints, user_code = "job", "cpu", (), UserCode()
             def __call__(self, folder):
                 return 6 * 7
         for address in sys.argv[1:]:

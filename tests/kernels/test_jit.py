@@ -29,17 +29,17 @@ def constant():
 @pytest.fixture
 def run(tmp_path):
     """Return a function that runs a small package of compiled code in a new process."""
-    package = tmp_path / "package"
+    package = tmp_path / "toy"
     package.mkdir()
-    (package / "toy.py").write_text(CALLER)
+    (package / "loops.py").write_text(CALLER)
 
     def run(constant):
         (package / "callee.py").write_text(CALLEE.format(constant))
-        command = [sys.executable, "-B", "-c", "import package.toy"]
+        command = [sys.executable, "-B", "-c", "import toy.loops"]
         environment = os.environ | {"WSF_CACHE_DIR": str(tmp_path / "cache")}
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True)
         assert done.stdout.split() == [str(1 + constant), str(0.5 + constant)]
-        assert sorted(path.name for path in package.iterdir()) == ["callee.py", "toy.py"]
+        assert sorted(path.name for path in package.iterdir()) == ["callee.py", "loops.py"]
         return done.stderr
 
     return run

@@ -46,7 +46,7 @@ J = TypeVar("J", bound=Job)
 
 
 class Pool:
-    """WeatherRuns jobs in this process.
+    """Runs jobs in this process.
 
     Attributes:
         remote: Whether jobs may run on other machines, which have devices and disks of their own.

@@ -153,7 +153,10 @@ def _build(manifest: dict[str, Any], arrays: State, device: str) -> Model:
         for saved, state in zip(manifest["pipelines"], states, strict=True)
     ]
     model.restore(manifest["sites"], fits, device)
-    _try_out(model.pipelines[next(iter(manifest["sites"]), "")], model.step)
+    try:
+        _try_out(model.pipelines[next(iter(manifest["sites"]), "")], model.step)
+    except WsfError as error:  # here the file is at fault, and not the part that the message names
+        raise RuntimeError(error) from error
     return model
 
 

@@ -134,7 +134,7 @@ def test_weather_runs_help_and_only_those_known_at_the_origin(by):
 def test_missing_runs_degrade_the_forecast_and_do_not_stop_it():
     table = backtest(wind(ROWS), runs()[runs().issue_time < wind(ROWS).time[START - 30]])
     assert table[VALUES].notna().all().all()
-    assert rmse(table) == pytest.approx(speed_alone(), rel=0.02)
+    assert rmse(table) == pytest.approx(rmse(backtest(wind(ROWS))), rel=0.02)
     uncalibrated = backtest(wind(ROWS), runs()[runs().issue_time < wind(ROWS).time[START - 30]], calibration__window=0)
     assert coverage(uncalibrated) > 0.85
 

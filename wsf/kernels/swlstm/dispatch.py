@@ -1,4 +1,4 @@
-"""WeatherRuns the SWLSTM recurrence in the fastest form that covers its arguments.
+"""Runs the SWLSTM recurrence in the fastest form that covers its arguments.
 
 Numba and Triton are imported only when a tensor first needs them.
 """
