@@ -9,6 +9,8 @@ import json
 import pkgutil
 from importlib import import_module
 
+from pydantic import BaseModel
+
 SUBPACKAGES = ("data", "decomposition", "metrics", "nn", "power", "studies", "training")
 PACKAGES = ("wsf", *(f"wsf.{name}" for name in SUBPACKAGES))
 IN_THE_MANUAL = (
@@ -42,6 +44,10 @@ def parameters(found):
     """Each parameter as its name and kind, and whether it has a default."""
     if not (inspect.isfunction(found) or inspect.ismethod(found) or inspect.isclass(found)):
         return None
+    if inspect.isclass(found) and issubclass(found, BaseModel):
+        # Pydantic's signature shows `**data` until the class is first used, and its fields from then on.
+        fields = [[name, "KEYWORD_ONLY", not field.is_required()] for name, field in found.model_fields.items()]
+        return [*fields, ["data", "VAR_KEYWORD", False]]
     try:
         signature = inspect.signature(found)
     except ValueError:
