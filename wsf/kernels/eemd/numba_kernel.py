@@ -1,4 +1,4 @@
-"""Ensemble empirical mode decomposition, compiled: `eemd_reference` to within rounding, vectorised across trials.
+"""Ensemble empirical mode decomposition, compiled: `reference` to within rounding, vectorised across trials.
 
 Trials lie side by side as the lanes of a vector, and one sift takes them all through the same steps:
 
@@ -57,7 +57,7 @@ def _workspace(rows: int, record: np.dtype[Any]) -> Records:
 
 
 def mean_imfs(windows: Floats, noise: Floats, imfs: int, sifts: int) -> Floats:
-    """Return `(windows, imfs, time)`, fastest first: see `eemd_reference.mean_imfs`. WeatherRuns without the GIL."""
+    """Return `(windows, imfs, time)`, fastest first: see `reference.mean_imfs`. Runs without the GIL."""
     length = windows.shape[1]
     total = np.zeros((len(windows), imfs, length))
     samples = _workspace(length + STRIDE, _SAMPLE)

@@ -10,7 +10,7 @@ from wsf.kernels.swlstm import reference
 
 
 class Operands(NamedTuple):
-    """The arguments of `swlstm_reference.swlstm`."""
+    """The arguments of `reference.swlstm`."""
 
     x: Tensor
     h: Tensor | None

@@ -31,7 +31,7 @@ class BrokenKernel(NoKernel):
 def swlstm(
     x: Tensor, h: Tensor | None, c: Tensor | None, weight_ih: Tensor, weight_hh: Tensor, bias: Tensor | None
 ) -> Results:
-    """Compute what `swlstm_reference.swlstm` does.
+    """Compute what `reference.swlstm` does.
 
     Half precision is worked in float32, since rounding would build up in the state. Under autocast the results stay
     float32; otherwise they have the dtype of `x`.
