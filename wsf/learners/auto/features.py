@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from wsf.data.series import DIRECTION, NEIGHBOUR, SPEED, TEMPERATURE, WEATHER
-from wsf.learners.auto.averages import Array, averages, change, details, flat, latest_rows, library, moving_average
+from wsf.learners.averages import Array, averages, change, details, flat, latest_rows, library, moving_average
 
 SECONDS_PER_DAY = 86_400
 

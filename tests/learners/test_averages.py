@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import torch
 
-from wsf.learners.auto.averages import averages, moving_average
+from wsf.learners.averages import averages, moving_average
 from wsf.learners.auto.features import Features
 
 

@@ -43,6 +43,15 @@ def averages(values: Array, origins: Array, widths: list[int]) -> Array:
     return sums / xp.where(counts > 0, counts, math.nan)
 
 
+def totals(values: Array, origins: Array, widths: list[int]) -> Array:
+    """Return `(origin, width, channel)`: the sums of `(channel, row)`, which has no gaps, up to each origin."""
+    xp = library(origins)
+    origins, values = latest_rows(max(widths), origins, values)
+    running = xp.concat([xp.zeros((values.shape[0], 1), dtype=values.dtype), values], axis=1).cumsum(1).T
+    stops = origins[:, None] + 1
+    return running[stops] - running[stops - xp.minimum(stops, xp.asarray(widths))]
+
+
 def moving_average(values: Array, width: int) -> Array:
     """Return `(row,)`: what `averages` gives with every row as an origin, but faster."""
     sums, counts = (totals[0, width:] - totals[0, :-width] for totals in _running_totals(values[None], width))
@@ -57,6 +66,12 @@ def details(means: Array) -> Array:
 def change(values: Array) -> Array:
     """Return each row less the one before."""
     return library(values).concat([values[:1] * math.nan, values[1:] - values[:-1]])
+
+
+def delayed(values: Array, rows: int) -> Array:
+    """Return `(row,)`: the value that many rows earlier."""
+    xp = library(values)
+    return xp.concat([xp.full((rows,), math.nan, dtype=values.dtype), values])[:-rows] if rows else values
 
 
 def flat(values: Array) -> Array:
