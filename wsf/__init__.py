@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from wsf.evaluation.auditing import audit
     from wsf.evaluation.backtesting import backtest
     from wsf.evaluation.scoring.scoring import score
+    from wsf.evaluation.tuning.tuning import tune
     from wsf.forecaster.forecast import Forecast
     from wsf.forecaster.forecaster import Forecaster, load
     from wsf.forecaster.registering import register
@@ -26,6 +27,7 @@ __all__ = [
     "read",
     "register",
     "score",
+    "tune",
 ]
 
 # Imported on first use, so that `wsf --help` and reading a file do not wait for torch.
@@ -37,6 +39,7 @@ _HOMES = {
     "audit": "wsf.evaluation.auditing",
     "backtest": "wsf.evaluation.backtesting",
     "score": "wsf.evaluation.scoring.scoring",
+    "tune": "wsf.evaluation.tuning.tuning",
     "register": "wsf.forecaster.registering",
 }
 _PACKAGES = ("decomposition", "metrics", "nn", "power", "training")

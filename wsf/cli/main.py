@@ -24,6 +24,7 @@ COMMANDS = {
     "train": "fit a model and save it in a run folder",
     "forecast": "forecast from a run folder or an exported model",
     "backtest": "score models on the later part of the data, beside persistence",
+    "tune": "search for a model's best settings, on the rows before the test period",
     "score": "score forecasts that were issued earlier or bought, and say when to retrain",
     "audit": "show how much of a decomposition's gain is look-ahead",
     "decompose": "write and plot the components of a series",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wsf import notebook
 from wsf.data.writing import write_table
 from wsf.errors import WsfError
 from wsf.evaluation.backtesting import Backtest, Place, call_settings, run_backtest
@@ -48,6 +49,9 @@ class Audit:
 
     def __repr__(self) -> str:
         return f"{self._text().to_string(index=False)}\n{self.verdict}"
+
+    def _repr_html_(self) -> str:
+        return notebook.display("Look-ahead audit", notebook.table(self._text(), names=2), notebook.note(self.verdict))
 
     @property
     def verdict(self) -> str:

@@ -17,6 +17,7 @@ from wsf.evaluation.caveats import NO_ISSUE_TIMES, caveats
 from wsf.evaluation.comparison import Comparison
 from wsf.evaluation.folder import REPORT, TABLES, BacktestFolder
 from wsf.evaluation.plan import Models, Plan, listed_models, make_plan
+from wsf.evaluation.report.display import results_html
 from wsf.evaluation.runner import Runner
 from wsf.evaluation.verdict import ranking_text, setting, summary, verdict
 from wsf.fleet.pool import open_pool
@@ -42,6 +43,9 @@ class Results:
 
     def __repr__(self) -> str:
         return f"{ranking_text(self._comparison).to_string(index=False)}\n{self.verdict}"
+
+    def _repr_html_(self) -> str:
+        return results_html(self._comparison)
 
     @property
     def scores(self) -> pd.DataFrame:

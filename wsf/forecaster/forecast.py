@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from wsf import distribution
+from wsf import distribution, notebook
 from wsf.data.series import Series
 from wsf.distribution import COLUMNS, Floats
 from wsf.errors import WsfError, suggestion
@@ -72,6 +72,22 @@ class Forecast:
     def __repr__(self) -> str:
         table = pd.concat([self.mean, self.interval(0.9).add_suffix(" 90%")], axis=1)
         return f"Forecast by {self._model}, {self._first.past.quantity.in_unit}\n{table.round(2)}"
+
+    def _repr_html_(self) -> str:
+        from wsf.plots.style import png
+
+        first, several = self._first.past, len(self._sites) > 1
+        numbers = pd.concat([self.mean, self.interval(0.9).add_suffix(" 90%")], axis=1)
+        cells = numbers.map("{:.2f}".format).reset_index().rename(columns=str.capitalize)
+        drawn = f"The chart shows {first.site}, the first of {len(self._sites)} sites; plot(site) draws another."
+        doubtful = ", ".join(f"{site}: {status}" for site, status in self.status.items() if status != "ok")
+        return notebook.display(
+            f"Forecast of the {first.quantity.noun} by {self._model}, {first.quantity.in_unit}",
+            notebook.image(png(self.plot()), "Fan chart of the forecast"),
+            notebook.note(drawn if several else ""),
+            notebook.note(doubtful and f"Status: {doubtful}."),
+            notebook.folded("Table", notebook.table(cells, names=1 + several)),
+        )
 
     @property
     def mean(self) -> "pd.Series[float]":

@@ -18,6 +18,7 @@ from wsf.fit_context import choose_device
 from wsf.fleet.pool import open_pool
 from wsf.forecaster import storage
 from wsf.forecaster.config import merge, resolve
+from wsf.forecaster.display import model_html
 from wsf.forecaster.forecast import Forecast
 from wsf.forecaster.guards import Guards, guard_rows
 from wsf.forecaster.jobs import fit_sites
@@ -66,6 +67,9 @@ class Forecaster:
 
     def __repr__(self) -> str:
         return f"Forecaster({self._model.config.label!r}, horizon={self._model.config.horizon!r})"
+
+    def _repr_html_(self) -> str:
+        return model_html(self._model)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The look that the evaluation figures share."""
 
+import io
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -11,6 +13,20 @@ BLUE = "#1668b0"
 RED = "#c4432b"
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook draws. A plain one shows as a line of text until pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def png(figure: Figure) -> bytes:
+    """Return `figure` as a PNG file's content."""
+    drawing = io.BytesIO()
+    figure.savefig(drawing, format="png")
+    return drawing.getvalue()
+
+
 def literal(text: object) -> str:
     """Return `text` so that matplotlib draws it as written, and not as mathematics."""
     return str(text).replace("$", r"\$")
@@ -18,7 +34,7 @@ def literal(text: object) -> str:
 
 def new_axes(width: float = 5.6, height: float = 3.5) -> tuple[Figure, Axes]:
     """Return a figure of that size in inches, which pyplot does not know of, and its one set of axes."""
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = NotebookFigure(figsize=(width, height), layout="constrained")
     axes = figure.add_subplot()
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e4e7eb", linewidth=0.7)

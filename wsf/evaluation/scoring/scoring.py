@@ -18,6 +18,7 @@ from wsf.errors import WsfError, suggestion
 from wsf.evaluation.backtesting import Place, Results
 from wsf.evaluation.caveats import caveats
 from wsf.evaluation.folder import CONFIG, REPORT
+from wsf.evaluation.report.display import results_html
 from wsf.evaluation.scorecard import check_scores
 from wsf.evaluation.scoring.comparing import Compared, compare
 from wsf.evaluation.scoring.measuring import Capacity, measured_sites
@@ -55,6 +56,9 @@ class Scoring(Results):
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n{self.advice}"
+
+    def _repr_html_(self) -> str:
+        return results_html(self._comparison, self.advice)
 
     @property
     def timeline(self) -> pd.DataFrame:
