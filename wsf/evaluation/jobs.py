@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
+from wsf.devices.failures import DeviceError
 from wsf.errors import WsfError
 from wsf.evaluation.folder import job_folder, receiving
 from wsf.evaluation.outcome import Outcome
@@ -148,6 +149,6 @@ class BacktestJob:
             earlier = model
 
     def _carry_on(self, refit: Refit, error: WsfError) -> None:
-        if not refit.repeated:
+        if not refit.repeated or isinstance(error, DeviceError):  # scores must not depend on a GPU's free memory
             raise error
         log.warning("%s keeps its earlier fit at %s, as it cannot be refitted. %s", self.name, refit.split.stop, error)

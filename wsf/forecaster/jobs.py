@@ -12,6 +12,7 @@ import numpy as np
 from wsf.data.series import SPEED, UNNAMED_SITE, Mask, Series, join
 from wsf.data.stops import find_stops
 from wsf.data.writing import safe_name
+from wsf.devices.failures import plain_gpu_failures
 from wsf.errors import WsfError
 from wsf.fit_context import FitContext, FitSettings, choose_device
 from wsf.fleet.jobs import Pool, UserCode, cause
@@ -93,7 +94,7 @@ class FitJob:
         usable = [full.times.isin(own.times[_trusted(own)]) for own, full in zip(sites, seen, strict=True)]
         rows = np.concatenate([np.append(mask, np.zeros(gap, dtype=bool)) for mask in usable])[:-gap]
         context = self._context(folder)
-        with seeded(config.seed, context.device):
+        with plain_gpu_failures(), seeded(config.seed, context.device):
             pipeline = fit_pipeline(config, model.horizon, join(seen, gap) if len(seen) > 1 else seen[0], rows, context)
         model.pipelines = dict.fromkeys(self.group.sites, pipeline)
         return model

@@ -19,6 +19,7 @@ import safetensors.numpy
 from wsf.data.notes import listing, quote
 from wsf.data.series import UNNAMED_SITE, Series
 from wsf.data.times.parsing import format_duration, parse_duration
+from wsf.devices.failures import plain_gpu_failures
 from wsf.distribution import LEVELS
 from wsf.errors import WsfError
 from wsf.files import replacing
@@ -76,7 +77,15 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
 
 def load(path: str | os.PathLike[str], device: str = "cpu") -> Model:
     """Read a `.wsf` file, or the one in a run folder."""
-    file = _model_file(Path(path))
+    model = _read(_model_file(Path(path)))
+    if device != "cpu":  # the file has proved sound on the CPU, so it is not blamed for what fails now
+        with plain_gpu_failures():
+            model.restore(*model.fitted(), device)
+            _try_out(next(iter(model.pipelines.values())), model.step)
+    return model
+
+
+def _read(file: Path) -> Model:
     damaged = f"{file} is damaged, or is not a .wsf file"
     malformed = "part of it is missing or malformed. Copy or export it again"
     try:
@@ -94,7 +103,7 @@ def load(path: str | os.PathLike[str], device: str = "cpu") -> Model:
             _check_plugins(file, plugins)
             damaged = f"{file} does not fit the registered {listing(list(plugins))}"
             malformed = "its class is not as it was in training. Use that version of the class, or train again"
-        return _build(manifest, safetensors.numpy.load(members[ARRAYS]), device)
+        return _build(manifest, safetensors.numpy.load(members[ARRAYS]))
     except WsfError:
         raise
     except OSError as error:
@@ -138,7 +147,7 @@ def _digests(members: dict[str, bytes]) -> dict[str, str]:
     return {name: hashlib.sha256(members[name]).hexdigest() for name in (MANIFEST, ARRAYS)}
 
 
-def _build(manifest: dict[str, Any], arrays: State, device: str) -> Model:
+def _build(manifest: dict[str, Any], arrays: State) -> Model:
     model = Model(resolve(as_stored(manifest["config"])))
     model.step, model.reading = parse_duration(manifest["step"]), dict(manifest["reading"])
     model.neighbours = dict(manifest["neighbours"])
@@ -152,7 +161,7 @@ def _build(manifest: dict[str, Any], arrays: State, device: str) -> Model:
         Fitted(float(saved["fallback"]), int(saved["trained_until"]), saved["record"], state)
         for saved, state in zip(manifest["pipelines"], states, strict=True)
     ]
-    model.restore(manifest["sites"], fits, device)
+    model.restore(manifest["sites"], fits)
     try:
         _try_out(model.pipelines[next(iter(manifest["sites"]), "")], model.step)
     except WsfError as error:  # here the file is at fault, and not the part that the message names

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from wsf.data.series import Rows, spaced
+from wsf.devices.failures import plain_gpu_failures
 from wsf.distribution import LEVELS, Floats
 from wsf.errors import WsfError
 from wsf.fit_context import FitContext, SplitSettings
@@ -86,7 +87,9 @@ class Learner(Part[S]):
 
     def checked_predict(self, windows: Windows, origins: Rows) -> Prediction:
         """Call `predict` with `windows` and `origins`, and check the shapes of what it gives."""
-        return checked(self.predict(windows, origins), f"{type(self).__name__}.predict", len(origins), self.horizon)
+        with plain_gpu_failures():
+            prediction = self.predict(windows, origins)
+        return checked(prediction, f"{type(self).__name__}.predict", len(origins), self.horizon)
 
     @property
     def needs_measurement(self) -> bool:

@@ -1,6 +1,7 @@
 """The one path by which every network is trained."""
 
 import logging
+import re
 import signal
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import SIGTERMException
 from torch.multiprocessing.spawn import ProcessRaisedException
 
+from wsf.devices.failures import gpu_failure, plain_gpu_failures
 from wsf.errors import WsfError
 from wsf.fit_context import FitContext
 from wsf.training.batches import MIN_STEPS_PER_EPOCH
@@ -24,11 +26,6 @@ from wsf.training.module import ForecastModule
 from wsf.training.progress_bar import EpochBar
 from wsf.training.stopping import KeepBest
 from wsf.training.user_callbacks import user_callbacks
-
-_OUT_OF_MEMORY = (
-    "The GPU ran out of memory. Lower training.batch_size, or choose --device cpu; "
-    "--resume continues from the last finished epoch."
-)
 
 
 def train(
@@ -102,13 +99,13 @@ def _plain_failures(trainer: pl.Trainer) -> Iterator[None]:
     """Lightning turns Ctrl-C into exit status 1 and ignores the next one, and turns SIGTERM into exit status 0."""
     on_interrupt = signal.getsignal(signal.SIGINT)
     try:
-        yield
-    except torch.OutOfMemoryError as error:
-        raise WsfError(_OUT_OF_MEMORY) from error
+        with plain_gpu_failures(training=True):
+            yield
     except ProcessRaisedException as error:
-        kind, _, message = str(error).strip().splitlines()[-1].partition(": ")
-        if kind.endswith(("WsfError", "OutOfMemoryError")):
-            raise WsfError(message if kind.endswith("WsfError") else _OUT_OF_MEMORY) from None
+        # All that arrives is the traceback's text, and a CUDA error's message has several lines.
+        for kind, message in re.findall(r"^(?:\w+\.)*(\w+Error): (.*)", str(error), re.MULTILINE)[-1:]:
+            if plain := WsfError(message) if kind == "WsfError" else gpu_failure(kind, message, training=True):
+                raise plain from None
         raise
     except SIGTERMException:
         raise SystemExit(128 + signal.SIGTERM) from None
