@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import wsf
-from wsf.learners.auto.learner import Ingredient
+from wsf.learners.auto.settings import Ingredient
 
 HORIZON, HISTORY = 24, 48
 LEVELS = np.arange(1, 20) / 20
@@ -27,6 +27,7 @@ INGREDIENTS = {
     "defaults": {},
     **{f"without {name}": {"learner.without": [name]} for name in get_args(Ingredient)},
     "untrained networks": {"training.max_epochs": 0},
+    "no pre-trained network": {"learner.weights": None},
     "two members": {"learner.members": 2},
     "no calibration": {"calibration.window": 0},
     "a half-life of a year": {"learner.half_life": 365},

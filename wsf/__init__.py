@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from wsf.evaluation.tuning.tuning import tune
     from wsf.forecaster.forecast import Forecast
     from wsf.forecaster.forecaster import Forecaster, load
+    from wsf.forecaster.pretraining.run import pretrain
     from wsf.forecaster.registering import register
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "audit",
     "backtest",
     "load",
+    "pretrain",
     "read",
     "register",
     "score",
@@ -40,6 +42,7 @@ _HOMES = {
     "backtest": "wsf.evaluation.backtesting",
     "score": "wsf.evaluation.scoring.scoring",
     "tune": "wsf.evaluation.tuning.tuning",
+    "pretrain": "wsf.forecaster.pretraining.run",
     "register": "wsf.forecaster.registering",
 }
 _PACKAGES = ("decomposition", "metrics", "nn", "power", "training")

@@ -71,7 +71,7 @@ class TrainValSplit:
                 f"The series is too short: with a window of {plural(windows.raw_lookback, 'value')} and a horizon of "
                 f"{horizon}, its {np.isfinite(series.target[usable]).sum()} measured values leave {found[0]} examples "
                 f"to train on and {found[1]} to validate on, and it takes {MIN_TRAINING} and {MIN_VALIDATION}. "
-                "Give more data, or choose a shorter horizon."
+                "Give more data, or choose a shorter horizon. `wsf forecast pretrained` needs no training."
             )
         return splits
 

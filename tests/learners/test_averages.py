@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 import torch
 
-from wsf.learners.averages import averages, moving_average
 from wsf.learners.auto.features import Features
+from wsf.learners.averages import averages, moving_average
 
 
 def gappy(*shape):

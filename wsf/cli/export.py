@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from wsf.cli.options import add_weather_argument
+from wsf.cli.options import add_horizon_argument, add_weather_argument
 from wsf.cli.outputs import check_apart
 from wsf.cli.plugins import add_plugin_argument
 from wsf.cli.reading import add_reading_arguments, reading_options
@@ -11,7 +11,7 @@ from wsf.errors import WsfError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("run", metavar="RUN", help="a run folder or a .wsf file")
+    parser.add_argument("run", metavar="RUN", help="a run folder, a .wsf file, or pretrained with --step")
     parser.add_argument(
         "--format", choices=("wsf", "onnx"), help="the kind of file (default: onnx if FILE ends in .onnx, else wsf)"
     )
@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DATA",
         help="for ONNX: freeze the calibration at the end of this history (default: as saved at training)",
     )
+    add_horizon_argument(parser)
     add_weather_argument(parser)
     add_plugin_argument(parser)
     add_reading_arguments(parser)
@@ -40,10 +41,11 @@ def run(args: argparse.Namespace) -> None:
             "--site, --calibrate-on and --weather go with --format onnx. "
             "A .wsf file holds every site, and calibrates at each forecast."
         )
-    if (options := reading_options(args)) and not args.calibrate_on:
-        raise WsfError(f"--{next(iter(options)).replace('_', '-')} says how to read --calibrate-on DATA. Give both.")
+    options = reading_options(args)
+    if (unused := [name for name in options if name != "step"]) and not args.calibrate_on:
+        raise WsfError(f"--{unused[0].replace('_', '-')} says how to read --calibrate-on DATA. Give both.")
     check_apart([args.out], [*(args.calibrate_on or []), args.weather])
-    model = load(args.run)
+    model = load(args.run, horizon=args.horizon, step=args.step)
     history = model.read(args.calibrate_on, **options) if args.calibrate_on else None
     if as_onnx:
         model.export_onnx(args.out, site=args.site, calibrate_on=history, weather=args.weather)

@@ -3,7 +3,7 @@
 import argparse
 import logging
 
-from wsf.cli.options import add_weather_argument
+from wsf.cli.options import add_horizon_argument, add_weather_argument
 from wsf.cli.outputs import check_apart
 from wsf.cli.plugins import add_plugin_argument
 from wsf.cli.reading import add_reading_arguments, reading_options
@@ -16,8 +16,9 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a run folder or a .wsf file")
+    parser.add_argument("model", metavar="MODEL", help="pretrained, a run folder or a .wsf file")
     parser.add_argument("data", nargs="+", metavar="DATA", help="the history: a file, several files, or sample:mast")
+    add_horizon_argument(parser)
     parser.add_argument("--at", metavar="TIME", help="the origin (default: the last measured value)")
     parser.add_argument("--out", metavar="FILE", help="a .csv, .parquet or .json file for the whole table")
     parser.add_argument("--scenarios", metavar="N", type=int, help="write N scenarios to FILE, in place of quantiles")
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     elif args.scenarios is not None:
         raise WsfError("--scenarios needs --out FILE, to write them to.")
     check_apart([args.out], [*args.data, args.weather])
-    model = load(args.model)
+    model = load(args.model, horizon=args.horizon)
     history = model.read(args.data, **reading_options(args))
     forecast = model.predict(history, at=args.at, weather=args.weather, max_age=args.max_age)
     table = forecast.to_frame(status=args.status)

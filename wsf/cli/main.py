@@ -22,7 +22,8 @@ COMMANDS = {
     "demo": "train, backtest and report on the built-in sample",
     "inspect": "show what was read from a file, and what is wrong with it",
     "train": "fit a model and save it in a run folder",
-    "forecast": "forecast from a run folder or an exported model",
+    "pretrain": "train one network on many sites, to forecast others with no training",
+    "forecast": "forecast with the pre-trained model, a run folder or an exported model",
     "backtest": "score models on the later part of the data, beside persistence",
     "tune": "search for a model's best settings, on the rows before the test period",
     "score": "score forecasts that were issued earlier or bought, and say when to retrain",
@@ -110,8 +111,6 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
     if unknown:
         flag = unknown[0].partition("=")[0]
         hint = suggestion(flag, re.findall(r"--[\w-]+", parser.format_usage()))
-        if flag == "--horizon":
-            hint = " The horizon is set when a model is trained."
         raise WsfError(f"Unknown argument {unknown[0]!r}.{hint} See `{parser.prog} --help`.")
     args.overrides = overrides
     return args

@@ -1,14 +1,16 @@
 """`wsf models`."""
 
 import argparse
+from collections.abc import Mapping
 
 import pandas as pd
+from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_json
 
 from wsf.cli.plugins import add_plugin_argument
 from wsf.cli.tables import print_table
-from wsf.forecaster.names import DEFAULT_MODEL, FRONTS, LEARNERS, SYSTEMS, UNCERTAINTY_LAYERS
+from wsf.forecaster.names import DEFAULT_MODEL, FRONTS, LEARNERS, PRETRAINED, SYSTEMS, UNCERTAINTY_LAYERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,9 +35,18 @@ def run(args: argparse.Namespace) -> None:
 def _print_settings(name: str) -> None:
     from wsf.forecaster.config import section_types
 
+    _print_sections(section_types(name))
+    if name == PRETRAINED:
+        from wsf.forecaster.pretraining.config import SECTIONS
+
+        print("\nThe settings of `wsf pretrain`, which makes such weights:")
+        _print_sections(SECTIONS)
+
+
+def _print_sections(sections: Mapping[str, type[BaseModel]]) -> None:
     rows = [
         (f"{section}.{key}", _default(field), field.description)
-        for section, kind in section_types(name).items()
+        for section, kind in sections.items()
         for key, field in kind.model_fields.items()
     ]
     print_table(pd.DataFrame(rows, columns=["setting", "default", "meaning"]))

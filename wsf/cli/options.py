@@ -32,6 +32,12 @@ def add_model_arguments(parser: argparse.ArgumentParser, model_help: str) -> Non
     add_reading_arguments(parser)
 
 
+def add_horizon_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--horizon", metavar="H", help="for pre-trained weights: steps, such as 24 (the default), or a duration: 6h"
+    )
+
+
 def add_weather_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--weather", metavar="FILE", help="a weather model's forecasts, as inputs of auto, weather and mos"
@@ -55,10 +61,15 @@ def given_settings(args: argparse.Namespace, *earlier: Mapping[str, Any]) -> dic
         data["files"] = list(map(_whole_path, args.data))
     if args.weather:
         data["weather"] = _whole_path(args.weather)
-    overrides = {key: _value(key, text) for key, text in args.overrides.items()}
+    overrides = parsed_overrides(args)
     if args.devices is not None:
         overrides["training.devices"] = args.devices
     return merge(*earlier, read_config(args.config) if args.config else {}, flags, {"data": data}, overrides)
+
+
+def parsed_overrides(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the dotted settings of the command line."""
+    return {key: _value(key, text) for key, text in args.overrides.items()}
 
 
 def read_data(section: Mapping[str, Any]) -> pd.DataFrame:

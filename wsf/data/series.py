@@ -1,7 +1,7 @@
 """One site's measurements as arrays, which is how models see them."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from typing import Self
@@ -150,6 +150,14 @@ def join(sites: Sequence[Series], gap: int) -> Series:
     target, starts = joined(site.target for site in sites), accumulate((len(site) + gap for site in sites), initial=0)
     members = list(zip(starts, sites, strict=False))
     return Series("all sites", stamps, step, target, covariates, quantity=sites[0].quantity, joined=members)
+
+
+def by_site(whole: Series, origins: Rows) -> Iterator[tuple[slice, Series, Rows]]:
+    """Yield each site's place among the rising `origins`, its own series, and its origins as rows of that."""
+    for start, series in whole.by_site:
+        places = slice(*np.searchsorted(origins, [start, start + len(series)]))
+        if places.start < places.stop:
+            yield places, series, origins[places] - start
 
 
 def nanoseconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:

@@ -98,6 +98,11 @@ class Config:
         """`data`, with the target if the reader must be told."""
         return dict(self.data) | ({"target": self.target} if self.target != "speed" else {})
 
+    @property
+    def reading_options(self) -> dict[str, Any]:
+        """`reading` without the files: keywords of `wsf.read`."""
+        return {name: value for name, value in self.reading.items() if name not in ("files", "weather")}
+
     @cached_property
     def lookahead(self) -> bool:
         return self.front().lookahead
@@ -106,6 +111,12 @@ class Config:
     def label(self) -> str:
         """The name to show: a model that sees the future says so."""
         return f"{self.model} (lookahead)" if self.lookahead else self.model
+
+    @cached_property
+    def needs_no_fit(self) -> bool:
+        """Whether the model forecasts without having learnt anything of the site."""
+        parsed = parse_name(self.model)
+        return not _learner_type(parsed).needs_training and _uncertainty_name(parsed) is None
 
     @property
     def training(self) -> Settings:

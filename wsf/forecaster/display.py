@@ -23,8 +23,11 @@ def model_html(model: Model) -> str:
     config = model.config
     rows = [(name, "null" if value is None else value) for name, value in flatten(config.to_dict()).items()]
     settings = notebook.folded("Settings", notebook.table(pd.DataFrame(rows, columns=["Setting", "Value"]), names=2))
+    ahead = plural(config.horizon, "step") if isinstance(config.horizon, int) else config.horizon
+    if config.needs_no_fit and not any(pipeline.record for pipeline in model.pipelines.values()):
+        what = f"It forecasts the {config.target} up to {ahead} ahead, and needs no fit: call predict(history)."
+        return notebook.display(f"Forecaster {config.label}", notebook.note(what), settings)
     if not model.pipelines:
-        ahead = plural(config.horizon, "step") if isinstance(config.horizon, int) else config.horizon
         what = f"It will forecast the {config.target} up to {ahead} ahead. Call fit(data) first."
         return notebook.display(f"Forecaster {config.label}, not fitted", notebook.note(what), settings)
     quantity, sites = model.quantity(next(iter(model.pipelines))), len(model.pipelines)

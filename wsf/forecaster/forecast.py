@@ -41,13 +41,14 @@ class SiteForecast(NamedTuple):
         past: The latest rows of its series, up to the origin.
         block: The forecast from the last of them, in the target's unit.
         faults: What is doubtful about the origin; see `Forecast.status`.
-        errors: The model's held-out errors and whether they are this site's own, if it has kept any.
+        errors: The model's held-out errors and whether they are this site's own, if it has kept any; or a
+            function that works them out.
     """
 
     past: Series
     block: Block
     faults: Sequence[str] = ()
-    errors: tuple[Scores, bool] | None = None
+    errors: tuple[Scores, bool] | Callable[[], tuple[Scores, bool]] | None = None
 
 
 class Forecast:
@@ -166,7 +167,7 @@ class Forecast:
             raise WsfError(f"The number of scenarios is {count!r}. Give a whole number from 1 to {most:,}.")
         if seed is not None and (not isinstance(seed, Integral) or seed < 0):
             raise WsfError(f"The seed is {seed!r}. Give a whole number of 0 or more.")
-        errors = [own.errors for own in self._sites.values() if own.errors]
+        errors = [own.errors() if callable(own.errors) else own.errors for own in self._sites.values() if own.errors]
         if len(errors) < len(self._sites):
             raise WsfError(
                 "This model cannot give scenarios: an earlier version of wsf saved it without the held-out errors that "

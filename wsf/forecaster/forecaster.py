@@ -2,15 +2,17 @@
 
 import os
 from collections.abc import Mapping
+from copy import copy
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 
+from wsf.data import read
 from wsf.data.formats.sources import Source
 from wsf.data.recent import plain_tail
-from wsf.data.series import Series
+from wsf.data.series import Series, split_sites
 from wsf.data.times.parsing import parse_duration, parse_time
 from wsf.data.weather.attaching import attach_weather
 from wsf.errors import WsfError
@@ -26,13 +28,14 @@ from wsf.forecaster.live import forecast_latest
 from wsf.forecaster.model import Model
 from wsf.forecaster.reading import RememberedReading, read_target, training_reading
 from wsf.forecaster.targets import target_sites, with_capacities
+from wsf.forecaster.untrained import named_settings, untrained_model
 from wsf.hooks import Callbacks, Hooks, Loggers
 
 Place = str | os.PathLike[str]
 
 
 class Forecaster:
-    """A model that is fitted once and then forecasts from any history.
+    """A model that is fitted once and then forecasts from any history. The model "pretrained" needs no fit.
 
     Args:
         model: A name of the form `[front-]learner[-uncertainty]`; `wsf models` lists the parts and the default.
@@ -161,6 +164,8 @@ class Forecaster:
             source: A file, several files or a table.
             options: Options of `wsf.read`. They win over those of training, and so does a unit that the file states.
         """
+        if self._takes_any_step():
+            return read(source, **({**self._config.reading_options, **options}))
         model = self._fitted()
         return RememberedReading(model.reading, model.config, model.step).read(source, options)
 
@@ -183,6 +188,9 @@ class Forecaster:
             max_age: A duration, such as "30min". A site whose origin is longer ago than that gets the status "stale".
         """
         limit = None if max_age is None else parse_duration(max_age)
+        if self._takes_any_step():
+            table = history if isinstance(history, pd.DataFrame) else self.read(history)
+            return self._at_step_of(table).predict(table, at=at, weather=weather, max_age=max_age)
         sites, origin, reading = self._live(history, weather, at)
         return forecast_latest(self._model, sites, origin, Guards(None, limit, reading.get("unfinished")))
 
@@ -240,7 +248,20 @@ class Forecaster:
             raise WsfError(f"{self._config.model} reads the {noun} alone, not weather forecasts. Choose auto.")
         return sites if weather is None else attach_weather(sites, weather, at)
 
+    def _takes_any_step(self) -> bool:
+        return self._config.needs_no_fit and not self._model.pipelines and not self._config.data.get("step")
+
+    def _at_step_of(self, table: pd.DataFrame) -> "Forecaster":
+        """Return this untrained model for the step of `table`."""
+        fixed = copy(self)
+        fixed._model = untrained_model(self._config, split_sites(read(table))[0].step)
+        return fixed
+
     def _fitted(self) -> Model:
+        if self._takes_any_step():
+            raise WsfError(f"{self.label} takes data of many steps, so say which one: --step 1h, or step= in wsf.load.")
+        if self._config.needs_no_fit and not self._model.pipelines:
+            self._model = untrained_model(self._config, parse_duration(self._config.data["step"]))
         if not self._model.pipelines:
             raise WsfError("This Forecaster has not been fitted. Call fit(data) first, or use wsf.load.")
         return self._model
@@ -254,14 +275,28 @@ class Forecaster:
         return self._fitted()
 
 
-def load(path: Place, *, device: str = "cpu") -> Forecaster:
-    """Load a fitted model, wherever it was trained. Parts of your own must be registered first.
+def load(
+    path: Place, *, device: str = "cpu", horizon: int | str | timedelta | None = None, step: str | None = None
+) -> Forecaster:
+    """Load a fitted model, wherever it was trained, or pre-trained weights. Parts of your own must be registered first.
 
     Args:
-        path: A `.wsf` file or a run folder.
+        path: A `.wsf` file or a run folder; or for a model that needs no fit, "pretrained" or a run of `wsf.pretrain`.
         device: Where to forecast: "cpu", "cuda" or "auto".
+        horizon: For pre-trained weights: steps, such as 24 (the default), or a duration, such as "6h".
+        step: For pre-trained weights: the step to forecast at, such as "1h". The default is that of each history.
     """
+    if settings := named_settings(path):
+        settings |= {} if step is None else {"data.step": step}
+        return Forecaster(horizon=horizon, device=choose_device(device), settings=settings)
     forecaster = Forecaster.__new__(Forecaster)
     forecaster._model = storage.load(path, choose_device(device))
     forecaster._config = forecaster._model.config
+    if horizon is not None and resolve({"horizon": horizon}).leads(forecaster.step) != forecaster.horizon:
+        raise WsfError(
+            f"The horizon is set when a model is trained, and {path} has {forecaster.horizon} steps. "
+            "Leave --horizon out, or train again."
+        )
+    if step is not None:
+        forecaster._model.check_step(parse_duration(step))
     return forecaster

@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,7 @@ from wsf.forecaster.guards import Guards, guard_rows
 from wsf.forecaster.model import Model
 from wsf.forecaster.pipeline import Pipeline
 from wsf.forecaster.targets import bounded_by
+from wsf.forecaster.untrained import recent_errors
 
 log = logging.getLogger(__name__)
 
@@ -82,6 +85,8 @@ def forecast_site(
     for text in faults.values():
         log.warning("%s%s", "" if series.site == UNNAMED_SITE else f"At {series.site!r}: ", text)
     past, block = with_recent_past(series, pipeline.latest(seen).in_unit(quantity))
+    if model.config.needs_no_fit:  # with a copy, as the caller may change its table before it asks for scenarios
+        return SiteForecast(past, block, list(faults), partial(recent_errors, pipeline, deepcopy(seen)))
     return SiteForecast(past, block, list(faults), model.errors(series.site))
 
 
@@ -116,6 +121,8 @@ def _check_length(model: Model, pipeline: Pipeline, series: Series, origin: pd.T
             f"The history is too short: {model.config.model} needs {pipeline.min_lookback} rows up to the origin, "
             f"and there are {rows}. Give more history; it reads up to {pipeline.lookback} rows."
         )
+    if model.config.needs_no_fit:
+        return
     if (origin.tz is None) != (pd.Timestamp(pipeline.record["last"]).tz is None):
         log.warning(
             "%sOnly one of the training data and this history has a time zone, so their hours of the day may not "
@@ -124,12 +131,12 @@ def _check_length(model: Model, pipeline: Pipeline, series: Series, origin: pd.T
         )
     if origin.value < pipeline.trained_until:
         log.warning("%sThe model was trained on data after %s, so this is no test of it.", where, origin)
-    elif pipeline.calibration.settings.window and rows < pipeline.lookback:
+    elif pipeline.calibration.settings.window and rows < pipeline.wanted_lookback:
         if series.times[0].value > pipeline.trained_until - pipeline.min_lookback * series.step.value:
             log.warning(
                 "%sThe history has %d of the %d rows that calibrate the intervals, so they lean on the calibration "
                 "saved at training.",
-                *(where, rows, pipeline.lookback),
+                *(where, rows, pipeline.wanted_lookback),
             )
     elif rows < pipeline.min_lookback + pipeline.learner.extra_lookback:
         log.warning("%sThe history has %d of the %d rows that the model reads.", where, rows, pipeline.lookback)

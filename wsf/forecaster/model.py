@@ -120,7 +120,7 @@ class Model:
 
     def validation(self, site: str) -> dict[str, float | None]:
         """Return a site's held-out scores in the target's unit. A pipeline keeps them in the models' own."""
-        scores, scale = self.pipeline(site).record["validation"], self.quantity(site).scale
+        scores, scale = self.pipeline(site).record.get("validation", {}), self.quantity(site).scale
         return {
             name: value and value * scale if name.endswith(("rmse", "crps")) else value
             for name, value in scores.items()

@@ -6,7 +6,7 @@ from typing import Any
 
 from wsf.errors import WsfError, suggestion
 
-DEFAULT_MODEL = "auto"
+DEFAULT_MODEL, PRETRAINED = "auto", "pretrained"
 
 CHEN, HU, SANTHOSH = "Chen et al. 2019", "Hu and Wang 2015", "Santhosh et al. 2019"
 WANG, ZHANG = "Wang et al. 2016", "Zhang et al. 2019"
@@ -61,6 +61,9 @@ LEARNERS = {
     "gpr": Entry("learners.gpr:GPR", "Gaussian process on a moving window", HU, _UNBROKEN),
     "auto": Entry(
         "learners.auto.learner:Auto", "small quantile networks on every sensor, calibrated", "wsf", _OWN_INPUTS
+    ),
+    PRETRAINED: Entry(
+        "learners.pretrained.learner:Pretrained", "trained at other sites, so it needs no training", "wsf", _OWN_INPUTS
     ),
     "persistence": Entry("learners.persistence:Persistence", "the latest value", "reference", _NO_INPUTS, True),
     "climatology": Entry("learners.climatology:Climatology", "all past values", "reference", _NO_INPUTS, True),

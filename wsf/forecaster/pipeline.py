@@ -101,7 +101,17 @@ class Pipeline:
     @property
     def lookback(self) -> int:
         """The most rows, up to and including the origin, that a forecast depends on."""
-        return HOLD_STEPS + self.min_lookback + self.learner.extra_lookback + self.calibration.lookback(self.horizon)
+        return self.window + HOLD_STEPS + self.calibration.lookback(self.horizon)
+
+    @property
+    def window(self) -> int:
+        """The rows, up to and including the origin, that the learner reads."""
+        return max(self.min_lookback + self.learner.extra_lookback, self.learner.optional_lookback)
+
+    @property
+    def wanted_lookback(self) -> int:
+        """`lookback` without the rows that the learner does well without."""
+        return self.lookback - self.window + self.min_lookback + self.learner.extra_lookback
 
     @property
     def needs_measurement(self) -> bool:

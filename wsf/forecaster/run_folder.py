@@ -17,17 +17,22 @@ from wsf.forecaster.config import Config, flatten, read_config, resolve
 from wsf.forecaster.upgrading import as_stored, continuing
 
 CONFIG, MODEL, CHECKPOINTS, LOGS = "config.yaml", "model.wsf", "checkpoints", "tensorboard"
-FINGERPRINT = f"{CHECKPOINTS}/data.sha256"
+FINGERPRINT, CORPUS_FINGERPRINT = f"{CHECKPOINTS}/data.sha256", f"{CHECKPOINTS}/corpus.sha256"
 _FINISHED = "finished.wsf"
 
 # What a resumed run may change: where it runs, in what batches, how long, and how the same values were read.
-_FREE_ON_RESUME = ("device", "training.devices", "training.batch_size", "training.max_epochs", "data.")
+FREE_ON_RESUME = ("device", "training.devices", "training.batch_size", "training.max_epochs", "data.")
 
 
 def unused_folder(name: str) -> Path:
     """Return `runs/<name>`, or with the first free number after it."""
     candidates = (Path("runs", name if k == 1 else f"{name}-{k}") for k in count(1))
     return next(folder for folder in candidates if not folder.exists())
+
+
+def is_pretraining(folder: Path) -> bool:
+    """Tell whether `folder` holds a run of `wsf pretrain`, finished or not."""
+    return (folder / CORPUS_FINGERPRINT).is_file()
 
 
 def finished(site: str) -> Path:
@@ -121,5 +126,5 @@ def _check_same_run(folder: Path, config: Config, sites: Sequence[Series]) -> No
         return
     before, now = flatten(resolve(as_stored(read_config(folder / CONFIG))).to_dict()), flatten(config.to_dict())
     for key in before | now:
-        if before.get(key) != now.get(key) and not key.startswith(_FREE_ON_RESUME):
+        if before.get(key) != now.get(key) and not key.startswith(FREE_ON_RESUME):
             raise WsfError(f"The run in {folder} has {key} = {before.get(key)!r}, not {now.get(key)!r}. {advice}")

@@ -36,6 +36,7 @@ from wsf.version import VERSION
 FORMAT = 1
 MANIFEST, ARRAYS, CHECKSUM = "model.json", "arrays.safetensors", "checksum.json"
 MAX_BYTES = {MANIFEST: 2**28, ARRAYS: 2**32, CHECKSUM: 2**10}
+LARGE = 4096
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
@@ -43,6 +44,8 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     config = model.config.to_dict()
     for paths in ("files", "weather"):  # a model is passed around, and paths on this disk are nobody's business
         config.get("data", {}).pop(paths, None)
+    if not parse_name(model.config.model).registered and config.get("learner", {}).get("weights"):
+        config["learner"]["weights"] = Path(config["learner"]["weights"]).name
     places, fits = model.fitted()
     manifest = {
         "format": FORMAT,
@@ -64,6 +67,8 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         for place, fit in enumerate(fits)
         for name, array in prefixed(str(place), fit.state).items()
     }
+    if copies := _drop_copies(arrays):
+        manifest["copies"] = copies
     members = {MANIFEST: json.dumps(manifest, indent=1).encode(), ARRAYS: safetensors.numpy.save(arrays)}
     members[CHECKSUM] = json.dumps(_digests(members)).encode()
     if oversized := [name for name, content in members.items() if len(content) > MAX_BYTES[name]]:
@@ -154,7 +159,8 @@ def _build(manifest: dict[str, Any], arrays: State) -> Model:
     model.quantities = {site: Quantity(**own) for site, own in manifest.get("quantities", {}).items()}
     model.weather = dict(manifest.get("weather", {}))
     states: list[State] = [{} for _ in manifest["pipelines"]]
-    for name, array in arrays.items():
+    copies = {name: arrays[original] for name, original in manifest.get("copies", {}).items()}
+    for name, array in (arrays | copies).items():
         place, _, rest = name.partition("/")
         states[int(place)][rest] = array
     fits = [
@@ -167,6 +173,17 @@ def _build(manifest: dict[str, Any], arrays: State) -> Model:
     except WsfError as error:  # here the file is at fault, and not the part that the message names
         raise RuntimeError(error) from error
     return model
+
+
+def _drop_copies(arrays: State) -> dict[str, str]:
+    """Remove each large array of bytes that equals an earlier one, and name that one. A fleet's sites share weights."""
+    originals: dict[bytes, str] = {}
+    large = (name for name, own in arrays.items() if own.dtype == np.uint8 and own.ndim == 1 and own.size > LARGE)
+    first = {name: originals.setdefault(hashlib.sha256(arrays[name]).digest(), name) for name in large}
+    copies = {name: original for name, original in first.items() if original != name}
+    for name in copies:
+        del arrays[name]
+    return copies
 
 
 def _storable(name: str, value: Any) -> np.ndarray:

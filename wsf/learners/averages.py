@@ -12,6 +12,8 @@ import torch
 Array: TypeAlias = Any
 """A NumPy array or a tensor. Use only operations that the two spell alike."""
 
+SPARSE = 8
+
 
 def library(values: Array) -> Any:
     """Return the module that works on `values`."""
@@ -32,29 +34,40 @@ def latest_rows(count: int, origins: Array, *columns: Array) -> tuple[Array, ...
 def averages(values: Array, origins: Array, widths: list[int]) -> Array:
     """Return `(origin, width, channel)`: the means of `(channel, row)` or `(row,)` over the rows up to each origin.
 
-    Gaps are left out, so a mean is NaN only if all its rows are. One cumulative sum serves all origins and widths.
+    Gaps are left out, so a mean is NaN only if all its rows are.
     """
-    xp = library(origins)
     origins, values = latest_rows(max(widths), origins, values)
-    values = values if values.ndim == 2 else values[None]
-    stops = origins[:, None] + 1
-    starts = stops - xp.minimum(stops, xp.asarray(widths))
-    sums, counts = (totals.T[stops] - totals.T[starts] for totals in _running_totals(values, 1))
-    return sums / xp.where(counts > 0, counts, math.nan)
+    sums, counts = (totals(term, origins, widths) for term in _measured(values if values.ndim == 2 else values[None]))
+    return sums / library(origins).where(counts > 0, counts, math.nan)
 
 
 def totals(values: Array, origins: Array, widths: list[int]) -> Array:
     """Return `(origin, width, channel)`: the sums of `(channel, row)`, which has no gaps, up to each origin."""
     xp = library(origins)
     origins, values = latest_rows(max(widths), origins, values)
-    running = xp.concat([xp.zeros((values.shape[0], 1), dtype=values.dtype), values], axis=1).cumsum(1).T
     stops = origins[:, None] + 1
-    return running[stops] - running[stops - xp.minimum(stops, xp.asarray(widths))]
+    starts = stops - xp.minimum(stops, xp.asarray(widths))
+    if xp is np and SPARSE * (starts.size + stops.size) < values.shape[1]:
+        # With few origins it is quicker to sum between their windows' ends first.
+        edges = np.unique(np.concatenate([starts, stops], axis=1))
+        values = np.add.reduceat(values[:, : edges[-1]], edges[:-1], axis=1)
+        starts, stops = np.searchsorted(edges, starts), np.searchsorted(edges, stops)
+    running = _running_total(values, 1).T
+    return running[stops] - running[starts]
+
+
+def cross_totals(first: Array, second: Array, origins: Array, width: int) -> Array:
+    """Return `(origin, first's channel, second's channel)`: the `totals` of each product of two channels."""
+    if library(origins) is np and len(origins) == 1:
+        rows = slice(max(origins[0] + 1 - width, 0), origins[0] + 1)
+        return (first[:, rows] @ second[:, rows].T)[None]
+    return library(origins).concat([totals(own * second, origins, [width]) for own in first], axis=1)
 
 
 def moving_average(values: Array, width: int) -> Array:
     """Return `(row,)`: what `averages` gives with every row as an origin, but faster."""
-    sums, counts = (totals[0, width:] - totals[0, :-width] for totals in _running_totals(values[None], width))
+    running = (_running_total(term, width)[0] for term in _measured(values[None]))
+    sums, counts = (total[width:] - total[:-width] for total in running)
     return sums / library(values).where(counts > 0, counts, math.nan)
 
 
@@ -69,9 +82,10 @@ def change(values: Array) -> Array:
 
 
 def delayed(values: Array, rows: int) -> Array:
-    """Return `(row,)`: the value that many rows earlier."""
+    """Return `(..., row)`: the values that many rows earlier."""
     xp = library(values)
-    return xp.concat([xp.full((rows,), math.nan, dtype=values.dtype), values])[:-rows] if rows else values
+    blank = xp.full((*values.shape[:-1], rows), math.nan, dtype=values.dtype)
+    return xp.concat([blank, values], axis=-1)[..., :-rows] if rows else values
 
 
 def flat(values: Array) -> Array:
@@ -79,9 +93,14 @@ def flat(values: Array) -> Array:
     return values.reshape(-1, math.prod(values.shape[1:]))
 
 
-def _running_totals(values: Array, zeros: int) -> list[Array]:
-    """Return the running sum and count of what was measured in `(channel, row)`, each after that many zeros."""
+def _measured(values: Array) -> tuple[Array, Array]:
+    """Return the values with 0 in gaps, and 1 wherever there is a value."""
     xp = library(values)
-    known, start = ~xp.isnan(values), xp.zeros((values.shape[0], zeros), dtype=values.dtype)
-    terms = xp.where(known, values, 0.0), xp.asarray(known, dtype=values.dtype)
-    return [xp.concat([start, term], axis=1).cumsum(1) for term in terms]
+    known = ~xp.isnan(values)
+    return xp.where(known, values, 0.0), xp.asarray(known, dtype=values.dtype)
+
+
+def _running_total(values: Array, zeros: int) -> Array:
+    """Return the running sum of `(channel, row)`, after that many zeros."""
+    xp = library(values)
+    return xp.concat([xp.zeros((values.shape[0], zeros), dtype=values.dtype), values], axis=1).cumsum(1)

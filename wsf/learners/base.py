@@ -3,6 +3,7 @@
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from wsf.data.series import Rows, spaced
 from wsf.devices.failures import plain_gpu_failures
@@ -51,6 +52,8 @@ class Learner(Part[S]):
     """Whether it reads weather forecasts, from `windows.series.weather`."""
     needs_weather: ClassVar[bool] = False
     """Whether it is refused without them."""
+    needs_training: ClassVar[bool] = True
+    """If not, `set_up` alone makes it ready to forecast."""
 
     def __init__(self, settings: S, front: AnyFront, horizon: int) -> None:
         super().__init__(settings)
@@ -66,6 +69,15 @@ class Learner(Part[S]):
     def extra_lookback(self) -> int:
         """The number of rows before an origin's window that are read as well, where the history has them."""
         return 0
+
+    @property
+    def optional_lookback(self) -> int:
+        """The number of rows up to an origin that are read if they are there, and draw no warning if they are not."""
+        return 0
+
+    def set_up(self, step: pd.Timedelta, target: str) -> None:
+        """Fill `state` for forecasts of `target`, "speed" or "power", at `step`. Only if it needs no training."""
+        raise NotImplementedError
 
     def fit(self, splits: TrainValSplit, context: FitContext) -> None:
         """Learn into `state`.

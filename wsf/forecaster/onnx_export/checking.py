@@ -31,7 +31,7 @@ def disagreement(content: bytes, pipeline: Pipeline, graph: ForecastGraph, model
     learner, scales, is_power = graph.learner, graph.scales.numpy(), graph.is_power.numpy()
     table = _trial_table(learner.rows + TRIAL_ROWS, graph.columns, pipeline.fallback)
     table[:, is_power] = graph.model_quantity.clip(table[:, is_power])
-    times = pd.date_range(pd.Timestamp(pipeline.record["last"]), periods=len(table), freq=model.step)
+    times = pd.date_range(pd.Timestamp(pipeline.record.get("last", 0)), periods=len(table), freq=model.step)
     series = Series(
         graph.site, times, model.step, table[:, 0], dict(zip(learner.columns[1:], table.T[1:], strict=True))
     )

@@ -74,8 +74,8 @@ def describe(model: Model, frozen: Frozen, graph: ForecastGraph) -> dict[str, An
         "levels": LEVELS.tolist(),
         "calibrated_at": None if frozen.calibrated_at is None else frozen.calibrated_at.isoformat(),
         "training": {
-            "first": record["first"],
-            "last": record["last"],
+            "first": record.get("first"),
+            "last": record.get("last"),
             "validation": model.validation(frozen.site or UNNAMED_SITE),
         },
     }

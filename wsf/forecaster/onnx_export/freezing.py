@@ -45,7 +45,7 @@ def freeze(model: Model, site: str | None, history: Sequence[Series]) -> Frozen:
         if history:
             log.warning("%s has calibration.window 0, so recent history changes nothing in it.", model.config.model)
         return Frozen(site, pipeline, None)
-    until = pd.Timestamp(trained.record["last"])
+    until = pd.Timestamp(trained.record["last"]) if trained.record else None
     if history:
         model.check_step(history[0].step)
         history = with_total(model, history) if site == TOTAL else history

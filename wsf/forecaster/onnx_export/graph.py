@@ -14,7 +14,7 @@ from wsf.errors import WsfError
 from wsf.forecaster.config import Config
 from wsf.forecaster.names import parse_name
 from wsf.forecaster.onnx_export.fronts import PlainGraph, VarianceClassGraph, WaveletGraph
-from wsf.forecaster.onnx_export.learners import ARGraph, AutoGraph, LearnerGraph, NetworkGraph
+from wsf.forecaster.onnx_export.learners import ARGraph, AutoGraph, LearnerGraph, NetworkGraph, PretrainedGraph
 from wsf.forecaster.onnx_export.uncertainty import ConformalGraph, GPRGraph, SplineQRGraph
 from wsf.forecaster.onnx_export.weather import WeatherGraph, weather_graph
 from wsf.forecaster.pipeline import Pipeline
@@ -25,6 +25,7 @@ from wsf.learners.ar import AR
 from wsf.learners.auto.learner import NEITHER, Auto
 from wsf.learners.base import AnyLearner
 from wsf.learners.network import NetworkLearner
+from wsf.learners.pretrained.learner import Pretrained
 from wsf.quantity import FULL_SCALE, SCALED_POWER, WIND_SPEED, Quantity
 from wsf.uncertainty.conformal import Conformal
 from wsf.uncertainty.gpr import GPRLayer
@@ -41,6 +42,7 @@ LEARNER_GRAPHS: dict[type, Callable[[Pipeline, nn.Module], LearnerGraph]] = {
     NetworkLearner: NetworkGraph,
     AR: ARGraph,
     Auto: AutoGraph,
+    Pretrained: PretrainedGraph,
 }
 UNCERTAINTY_GRAPHS: dict[type, Callable[[Any, int], nn.Module]] = {
     Conformal: ConformalGraph,

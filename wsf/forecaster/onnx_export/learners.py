@@ -12,6 +12,9 @@ from wsf.forecaster.pipeline import Pipeline
 from wsf.learners.ar import AR
 from wsf.learners.auto.learner import Auto
 from wsf.learners.network import NetworkLearner
+from wsf.learners.pretrained.forecasting import SENSORS, PretrainedForecasts, spread_out
+from wsf.learners.pretrained.learner import Pretrained
+from wsf.learners.pretrained.network import TO_ALL_LEVELS
 from wsf.parts import strip_prefix
 from wsf.quantity import FULL_SCALE
 
@@ -82,8 +85,45 @@ class ARGraph(WindowedGraph):
         return latest + changes.gather(1, class_ids[:, None, None].expand(-1, 1, changes.shape[2]))[:, 0]
 
 
+class PretrainedQuantiles(nn.Module):
+    """`PretrainedForecasts.quantiles` at the end of windows `(batch, row, column)` of the named `columns`.
+
+    The windows of a batch are laid end to end as one table: no feature reaches back past its window's start.
+    """
+
+    def __init__(self, forecasts: PretrainedForecasts, columns: Sequence[str]) -> None:
+        super().__init__()
+        self.features, self.network = forecasts.features, forecasts.weights.network("cpu")
+        self.places = [columns.index(name) if name in forecasts.sensors else None for name in SENSORS]
+        self.to_leads = nn.Buffer(torch.tensor(forecasts.interpolation))
+        self.to_levels = nn.Buffer(torch.tensor(TO_ALL_LEVELS))
+
+    def forward(self, values: Tensor) -> Tensor:
+        rows, table = values.shape[1], values.flatten(0, 1)
+        direction, temperature = (table[:, 0] * torch.nan if k is None else table[:, k] for k in self.places)
+        origins = torch.arange(values.shape[0]) * rows + (rows - 1)
+        features, scale = self.features(table[:, 0], direction, temperature, origins)
+        changes = spread_out(self.network(features.float()).double(), self.to_leads, self.to_levels)
+        quantiles: Tensor = values[:, -1:, :1] + scale[:, None, None] * changes
+        return quantiles
+
+
+class PretrainedGraph(LearnerGraph):
+    columns = (SPEED, *SENSORS)
+
+    def __init__(self, pipeline: Pipeline, front: nn.Module) -> None:
+        super().__init__()
+        assert isinstance(pipeline.learner, Pretrained)
+        self.rows, self.quantiles = pipeline.window, PretrainedQuantiles(pipeline.learner.forecasts, self.columns)
+        self.mean_weights = nn.Buffer(torch.tensor(MEAN_WEIGHTS))
+
+    def forward(self, values: Tensor, time: Tensor | None) -> tuple[Tensor, Tensor | None]:
+        quantiles = self.quantiles(values)
+        return (quantiles.clamp_min(0) * self.mean_weights).sum(2), quantiles
+
+
 class AutoGraph(LearnerGraph):
-    """The windows of a batch are laid end to end as one table: no feature reaches back past its window's start."""
+    """As in `PretrainedQuantiles`, the windows of a batch are laid end to end."""
 
     timed = True
 
@@ -92,9 +132,12 @@ class AutoGraph(LearnerGraph):
         learner = pipeline.learner
         assert isinstance(learner, Auto)
         self.features, self.network = learner.features, learner.network
-        self.rows, self.columns = pipeline.min_lookback + learner.extra_lookback, learner.features.columns
+        self.rows, self.columns = pipeline.window, learner.features.columns
         self.offsets = nn.Buffer(torch.arange(1 - self.rows, 1, dtype=torch.float64) * learner.features.step)
         self.shape = nn.Buffer(torch.tensor(learner.state["shape"]))
+        self.pretrained = learner.pretrained and PretrainedQuantiles(learner.pretrained, self.columns)
+        if learner.pretrained:
+            self.pretrained_share = nn.Buffer(torch.tensor(learner.state["pretrained_share"])[:, None])
         self.bounded = self.columns[0] == POWER
         self.mean_weights = nn.Buffer(torch.tensor(MEAN_WEIGHTS))
 
@@ -104,6 +147,10 @@ class AutoGraph(LearnerGraph):
         outputs = self.network(torch.cat(sensors, dim=1).float()).mean(0).double()
         median, below, above = outputs[..., None].unbind(1)
         quantiles = values[:, -1:, :1] + median + torch.where(self.shape < 0, below, above) * self.shape
+        if self.pretrained:
+            near, far = quantiles[:, : len(self.pretrained_share)], quantiles[:, len(self.pretrained_share) :]
+            near = near + self.pretrained_share * (self.pretrained(values) - near)
+            quantiles = torch.cat([near, far], dim=1) if far.shape[1] else near
         return self.mean_of(quantiles), quantiles
 
     def mean_of(self, quantiles: Tensor) -> Tensor:

@@ -1,12 +1,12 @@
 """The default learner, which joins a forecast from the measurements and one from the weather."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from wsf.data.series import NEIGHBOUR, WEATHER, Rows, Series, spaced
+from wsf.data.series import NEIGHBOUR, WEATHER, Rows, Series, by_site, spaced
 from wsf.distribution import LEVELS, MEAN_WEIGHTS, Floats
 from wsf.fit_context import FitContext
 from wsf.learners.auto.measured import MeasurementEnsemble
@@ -60,7 +60,7 @@ class Auto(MeasurementEnsemble):
     def regimes(self, windows: Windows, origins: Rows) -> Rows:
         found = super().regimes(windows, origins)
         if self.weather:
-            for places, series, rows in _by_site(windows.series, origins):
+            for places, series, rows in by_site(windows.series, origins):
                 covered, measured = self.weather.covered(series, rows), np.isfinite(series.target[rows, None])
                 found[places] = np.where(
                     measured, np.where(covered, BOTH, MEASUREMENTS), np.where(covered, WEATHER_ALONE, NEITHER)
@@ -106,7 +106,7 @@ class Auto(MeasurementEnsemble):
     ) -> Prediction:
         """Join the weather's quantiles with the measurements' `own`, which are NaN for an unmeasured origin."""
         share, quantiles = weather.state["blend"][:, None], own.copy()
-        for places, series, rows in _by_site(whole, origins):
+        for places, series, rows in by_site(whole, origins):
             theirs = weather.predict(series, rows, held_out)
             blended = np.where(np.isnan(own[places]), theirs, (1 - share) * theirs + share * own[places])
             found = np.where(np.isnan(theirs), own[places], blended)
@@ -121,16 +121,8 @@ class Auto(MeasurementEnsemble):
         whole, origins = splits.windows.series, spaced(self.held_out_origins(splits), BLEND_PAIRS // self.horizon + 1)
         own, observed = super().predict_held_out(splits, origins)
         assert own.quantiles is not None
-        theirs = [weather.predict(series, rows, held_out=True) for _, series, rows in _by_site(whole, origins)]
+        theirs = [weather.predict(series, rows, held_out=True) for _, series, rows in by_site(whole, origins)]
         return fit_blend(np.concatenate(theirs), own.quantiles, observed, whole.quantity)
-
-
-def _by_site(whole: Series, origins: Rows) -> Iterator[tuple[slice, Series, Rows]]:
-    """Yield each site's place among the rising `origins`, its own series, and its origins as rows of that."""
-    for start, series in whole.by_site:
-        places = slice(*np.searchsorted(origins, [start, start + len(series)]))
-        if places.start < places.stop:
-            yield places, series, origins[places] - start
 
 
 def _in_words(columns: Sequence[str]) -> str:

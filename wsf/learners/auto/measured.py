@@ -1,6 +1,7 @@
 """The half of `auto` that forecasts from measurements: an ensemble of small quantile networks on every sensor."""
 
 import json
+import logging
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,9 +14,12 @@ from wsf.distribution import MEAN_WEIGHTS, Floats
 from wsf.fit_context import FitContext, FitSettings
 from wsf.learners.auto.ensemble import QuantileEnsemble
 from wsf.learners.auto.features import Features
+from wsf.learners.auto.pretrained_share import pretrained_share, usable_weights
 from wsf.learners.auto.settings import AutoSettings
 from wsf.learners.base import Learner, Prediction
 from wsf.learners.network import restored, weights_of
+from wsf.learners.pretrained.forecasting import SENSORS, PretrainedForecasts
+from wsf.learners.pretrained.weights import Weights
 from wsf.parts import prefixed, strip_prefix
 from wsf.seeding import seeded
 from wsf.settings import with_defaults
@@ -26,9 +30,10 @@ from wsf.windows import Windows
 if TYPE_CHECKING:
     from wsf.learners.auto.module import EnsembleDataModule, EnsembleModule
 
+log = logging.getLogger(__name__)
 
 MAX_WIDTH, MAX_ORIGINS, LINEAR_ORIGINS, CHUNK = 4320, 300_000, 40_000, 32_768
-WIDENING_ORIGINS = 3000
+WIDENING_ORIGINS, SHARE_LEADS = 3000, 72_000
 # A column counts as a sensor if it has values at this share of the origins.
 MIN_COVERAGE = 0.2
 
@@ -50,6 +55,16 @@ class MeasurementEnsemble(Learner[AutoSettings]):
     def extra_lookback(self) -> int:
         return self.features.lookback if self.state else 2 * MAX_WIDTH
 
+    @property
+    def optional_lookback(self) -> int:
+        return self.pretrained.features.lookback if self.state and self.pretrained else 0
+
+    @cached_property
+    def pretrained(self) -> PretrainedForecasts | None:
+        """The pre-trained network, if it has a share in the forecast."""
+        state = strip_prefix("pretrained", self.state)
+        return PretrainedForecasts.restore(state, self.horizon, self.device) if state else None
+
     @cached_property
     def features(self) -> Features:
         return Features(**json.loads(self.state["features"].tobytes()))
@@ -65,6 +80,7 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         from wsf.learners.auto.module import Examples
         from wsf.training.loop import train
 
+        weights = usable_weights(self.settings.weights, splits.windows.series, context.label)
         with seeded(context.seed, context.device):
             module, data = self.prepare(splits, context)
             train(module, data, context)
@@ -78,6 +94,8 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         self.state |= prefixed("network", weights_of(network)) | {"shape": shape}
         validated = data.held_out.numpy()
         self._held_out = self._origins(splits.everything)[validated], data.examples.fold.cpu().numpy()[validated]
+        if weights:
+            self._fit_pretrained_share(weights, splits, context)
         context.record.update(inputs=list(self.features.columns), parameters=sum(map(torch.numel, module.parameters())))
 
     def prepare(self, splits: TrainValSplit, context: FitContext) -> tuple["EnsembleModule", "EnsembleDataModule"]:
@@ -108,29 +126,53 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         features = torch.cat(self._sensors(windows.series, origins), dim=1).to(self.device)
         with torch.inference_mode():
             outputs = self.network(features).mean(0)
-        return self._distribution(windows.series, origins, outputs.double().cpu().numpy())
+        own = self._quantiles(windows.series, origins, outputs.double().cpu().numpy())
+        return self._with_pretrained(windows.series, origins, own)
 
     def held_out_origins(self, splits: TrainValSplit) -> Rows:
         return np.asarray(self._held_out[0])
 
     def predict_held_out(self, splits: TrainValSplit, origins: Rows) -> tuple[Prediction, Floats]:
-        """Each origin is forecast by the member that did not train on it."""
-        series, (held_out, folds) = splits.windows.series, self._held_out
-        features = torch.cat(self._sensors(series, origins), dim=1).to(self.device)
-        with torch.inference_mode():
-            outputs = self.network(features).cpu().numpy()
-        own = outputs[folds[np.searchsorted(held_out, origins)], np.arange(len(origins))]
-        return self._distribution(series, origins, own.astype(float)), splits.everything.targets(origins)
+        series = splits.windows.series
+        prediction = self._with_pretrained(series, origins, self._held_out_quantiles(series, origins))
+        return prediction, splits.everything.targets(origins)
 
     def held_out(self, splits: TrainValSplit, limit: int) -> tuple[Rows, Prediction, Floats]:
         origins = spaced(spaced(self.held_out_origins(splits), LINEAR_ORIGINS // 2), limit)
         return origins, *self.predict_held_out(splits, origins)
 
-    def _distribution(self, series: Series, origins: Rows, outputs: Floats) -> Prediction:
+    def _held_out_quantiles(self, series: Series, origins: Rows) -> Floats:
+        """Each origin is forecast by the member that did not train on it."""
+        held_out, folds = self._held_out
+        features = torch.cat(self._sensors(series, origins), dim=1).to(self.device)
+        with torch.inference_mode():
+            outputs = self.network(features).cpu().numpy()
+        own = outputs[folds[np.searchsorted(held_out, origins)], np.arange(len(origins))]
+        return self._quantiles(series, origins, own.astype(float))
+
+    def _quantiles(self, series: Series, origins: Rows, outputs: Floats) -> Floats:
         median, below, above = outputs[..., None].transpose(1, 0, 2, 3)
         shape = self.state["shape"]
-        quantiles = series.target[origins, None, None] + median + np.where(shape < 0, below, above) * shape
+        return np.asarray(series.target[origins, None, None] + median + np.where(shape < 0, below, above) * shape)
+
+    def _with_pretrained(self, series: Series, origins: Rows, quantiles: Floats) -> Prediction:
+        """Move the members' `quantiles` towards the pre-trained network's, at the leads that it reaches."""
+        if self.pretrained:
+            near = quantiles[:, : self.pretrained.horizon]
+            near += self.state["pretrained_share"][:, None] * (self.pretrained.quantiles(series, origins) - near)
         return Prediction(series.quantity.clip(quantiles) @ MEAN_WEIGHTS, quantiles)
+
+    def _fit_pretrained_share(self, weights: Weights, splits: TrainValSplit, context: FitContext) -> None:
+        series, sensors = splits.windows.series, tuple(name for name in SENSORS if name in self.features.columns)
+        theirs = PretrainedForecasts(weights, series.step, self.horizon, self.device, sensors)
+        origins = spaced(self.held_out_origins(splits), SHARE_LEADS // self.horizon + 1)
+        own, observed = self._held_out_quantiles(series, origins), splits.everything.targets(origins)
+        times = nanoseconds(series.times[splits.everything.origins]) // series.step.value
+        hours = series.step.total_seconds() / 3600
+        share = pretrained_share(own, theirs.quantiles(series, origins), observed, len(np.unique(times)), hours)
+        self.state |= prefixed("pretrained", theirs.state) | {"pretrained_share": share}
+        context.record["pretrained_share"] = round(float(share.mean()), 3)
+        log.info("%s: the pre-trained network has %.0f%% of the forecast", context.label, 100 * share.mean())
 
     def _origins(self, split: Split) -> Rows:
         return spaced(split.origins, MAX_ORIGINS)

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from wsf.learners.network import Units
+from wsf.learners.pretrained.weights import BUILTIN
 from wsf.settings import Settings
 
 Ingredient = Literal[
@@ -19,6 +20,9 @@ class AutoSettings(Settings):
     outages: float = Field(0.05, ge=0, lt=1, description="chance that training hides a sensor, to prepare for its loss")
     half_life: float | None = Field(None, gt=0, description="days in which an example's weight halves; null: never")
     without: list[Ingredient] = Field([], description="ingredients to leave out")
+    weights: str | None = Field(
+        BUILTIN, description="the pre-trained network to build on: builtin, a run folder of `wsf pretrain`, or null"
+    )
     weather: Literal["lead", "origin"] = Field(
         "lead",
         description="lead: each lead reads the weather around its own time; origin: as further inputs at the origin",

@@ -1,0 +1,1 @@
+"""`wsf.pretrain`: its settings, its run folder and its steps."""

@@ -1,0 +1,72 @@
+"""Models that forecast with no fit: `pretrained`."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wsf.data.series import UNNAMED_SITE, Series, ahead, nanoseconds
+from wsf.errors import WsfError
+from wsf.fit_context import choose_device
+from wsf.forecaster.config import Config
+from wsf.forecaster.model import Model
+from wsf.forecaster.names import PRETRAINED
+from wsf.forecaster.pipeline import Pipeline
+from wsf.forecaster.run_folder import CONFIG, MODEL, is_pretraining
+from wsf.learners.pretrained.weights import FILE_NAME
+from wsf.settings import Settings
+from wsf.uncertainty.dependence import Dependence, Scores, choose_origins
+
+# A time before any data, so that every error counts as later than the training.
+NEVER = -(2**62)
+TYPICAL_SPEED = 7.0
+# Scenarios take past forecasts whose origins span this many horizons.
+FEWEST_HORIZONS = 3
+
+
+def named_settings(name: str | os.PathLike[str]) -> dict[str, str] | None:
+    """Return the settings of the untrained model that `name` stands for, or None if it is to be loaded as a file.
+
+    A run or a model file that is called "pretrained" wins over the built-in weights.
+    """
+    path = Path(name)
+    if path.suffix == ".safetensors" or (path / FILE_NAME).is_file():
+        return {"model": PRETRAINED, "learner.weights": str(path.absolute())}
+    if is_pretraining(path):
+        raise WsfError(f"The run in {path} has not finished. Continue it with `wsf pretrain --resume --out {path}`.")
+    taken = path.is_file() or (path / MODEL).exists() or (path / CONFIG).exists()
+    return {"model": PRETRAINED} if name == PRETRAINED and not taken else None
+
+
+def untrained_model(config: Config, step: pd.Timedelta) -> Model:
+    """Return the model of a config that `needs_no_fit`, for any site at `step`. As a loaded model does, it
+    forecasts on the CPU unless a GPU is named.
+    """
+    model = Model(config)
+    model.step = step
+    pipeline = Pipeline(config, model.horizon, TYPICAL_SPEED, NEVER)
+    pipeline.learner.device = choose_device("cpu" if config.device == "auto" else config.device)
+    pipeline.learner.set_up(step, config.target)
+    pipeline.calibration.set_saved(np.ones((1, model.horizon)))
+    model.pipelines = {UNNAMED_SITE: pipeline}
+    return model
+
+
+def recent_errors(pipeline: Pipeline, series: Series) -> tuple[Scores, bool]:
+    """Return the errors for scenarios, from past forecasts within the history, which an untrained model never saw."""
+    rows = series.measured
+    rows = rows[(rows >= pipeline.min_lookback - 1) & (rows < len(series) - pipeline.horizon)]
+    if len(rows) < FEWEST_HORIZONS * pipeline.horizon:
+        needed = pipeline.min_lookback + (FEWEST_HORIZONS + 1) * pipeline.horizon
+        raise WsfError(
+            f"Scenarios are drawn from the errors of past forecasts, which takes {needed} measured rows of history, "
+            f"and there are {len(series.measured)}. Give more history, or choose a shorter horizon."
+        )
+    times = nanoseconds(series.times[rows]) // series.step.value * series.step.value
+    chosen, dependence = choose_origins(times), Dependence(Settings())
+    quantiles = np.concatenate([block.quantiles for block in pipeline.forecast(series, rows[chosen])])
+    dependence.add(0, times[chosen], quantiles, ahead(series.target, rows[chosen], pipeline.horizon), series.quantity)
+    scores = dependence.of(0)
+    assert scores is not None
+    return scores, True

@@ -1,0 +1,71 @@
+"""The learner `pretrained`, which learns nothing from the site."""
+
+import math
+from functools import cached_property
+
+import pandas as pd
+from pydantic import Field
+
+from wsf.data.series import Rows
+from wsf.data.times.parsing import format_duration
+from wsf.distribution import MEAN_WEIGHTS, Floats
+from wsf.errors import WsfError
+from wsf.fit_context import FitContext
+from wsf.learners.base import Learner, Prediction
+from wsf.learners.pretrained.forecasting import PretrainedForecasts
+from wsf.learners.pretrained.weights import BUILTIN, Weights
+from wsf.settings import Settings
+from wsf.splits import TrainValSplit
+from wsf.windows import Windows
+
+SHORTEST_HISTORY = pd.Timedelta(days=2)
+
+
+class PretrainedSettings(Settings):
+    weights: str = Field(BUILTIN, description="builtin, or a run folder of `wsf pretrain`")
+
+
+class Pretrained(Learner[PretrainedSettings]):
+    """A network that was trained at other sites, and reads this one's character from its last 100 days."""
+
+    settings_type = PretrainedSettings
+    training_type = Settings
+    own_distribution = True
+    needs_training = False
+
+    @cached_property
+    def forecasts(self) -> PretrainedForecasts:
+        return PretrainedForecasts.restore(self.state, self.horizon, self.device)
+
+    @property
+    def lookback(self) -> int:
+        return math.ceil(SHORTEST_HISTORY / self.forecasts.step) if self.state else 1
+
+    @property
+    def optional_lookback(self) -> int:
+        return self.forecasts.features.lookback if self.state else 0
+
+    def set_up(self, step: pd.Timedelta, target: str) -> None:
+        weights = Weights.find(self.settings.weights)
+        if refusal := weights.refusal(step, target):
+            raise WsfError(refusal)
+        if self.horizon > (most := weights.most_leads(step)):
+            raise WsfError(
+                f"The pre-trained weights forecast up to {format_duration(most * step)} ahead, which is {most} steps, "
+                f"and the horizon is {self.horizon} steps. Choose a shorter horizon, or train auto."
+            )
+        self.state = PretrainedForecasts(weights, step, self.horizon, self.device).state
+
+    def fit(self, splits: TrainValSplit, context: FitContext) -> None:
+        series = splits.windows.series
+        self.set_up(series.step, series.quantity.name)
+
+    def held_out_origins(self, splits: TrainValSplit) -> Rows:
+        return splits.everything.origins
+
+    def predict_held_out(self, splits: TrainValSplit, origins: Rows) -> tuple[Prediction, Floats]:
+        return self.checked_predict(splits.windows, origins), splits.everything.targets(origins)
+
+    def predict(self, windows: Windows, origins: Rows) -> Prediction:
+        quantiles = self.forecasts.quantiles(windows.series, origins)
+        return Prediction(quantiles.clip(min=0) @ MEAN_WEIGHTS, quantiles)

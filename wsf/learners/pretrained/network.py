@@ -1,0 +1,122 @@
+"""The pre-trained network: a residual MLP from a site's features to quantiles of the change in speed."""
+
+from statistics import NormalDist
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+from torch.nn.functional import silu
+
+from wsf.distribution import NORMAL_QUANTILES
+from wsf.learners.pretrained.features import (
+    FEATURE_COUNT,
+    HOURLY_COUNT,
+    SENSOR_COUNT,
+    SEQUENCE_CHANNELS,
+    SEQUENCE_HOURS,
+    SiteFeatures,
+)
+from wsf.learners.pretrained.leads import KNOT_MINUTES
+from wsf.nn.scaling import Scaler
+from wsf.nn.swlstm import SWLSTM
+from wsf.settings import Settings
+
+OWN_LEVELS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
+_NORMAL = np.array([NormalDist().inv_cdf(level) for level in OWN_LEVELS])
+# `(level, own level)`. The levels in between are spaced as a normal distribution's are.
+TO_ALL_LEVELS = np.stack([np.interp(NORMAL_QUANTILES, _NORMAL, tent) for tent in np.eye(len(_NORMAL))], axis=1)
+# Scaled inputs are cut off here, so that one wild reading cannot throw a forecast.
+INPUT_LIMIT = 6.0
+
+
+class NetworkShape(Settings):
+    hidden: int = Field(192, ge=1, le=4096, description="units in each layer of the main network")
+    blocks: int = Field(1, ge=0, le=32, description="residual blocks of two layers")
+    swlstm_layers: int = Field(0, ge=0, le=8, description="SWLSTM layers that read the last 48 hours as well")
+    swlstm_hidden: int = Field(32, ge=1, le=1024, description="units in each of those")
+
+    def features(self, step: float) -> SiteFeatures:
+        """Return what such a network reads at a step in seconds."""
+        return SiteFeatures(step, sequence=self.swlstm_layers > 0)
+
+
+class SiteNetwork(nn.Module):
+    """Features `(batch, feature)` to `(own level, batch, knot)`: quantiles of the change, in the features' scale.
+
+    It is the sum of two MLPs. The main one reads every sensor and cannot tell the step, and a small one reads the speed
+    alone. So what the direction foretells is learnt from hourly series too, and not only from the few finer ones that
+    have it, whose kind of site it would else be taken to signal.
+
+    `unit` is the usual size of the change at each knot.
+    """
+
+    unit: Tensor
+    hourly_knots: Tensor
+    outwards: Tensor
+
+    def __init__(self, shape: NetworkShape) -> None:
+        super().__init__()
+        hidden, recurrent = shape.hidden, shape.swlstm_layers > 0
+        self.scaler = Scaler(FEATURE_COUNT + recurrent * SEQUENCE_HOURS * SEQUENCE_CHANNELS)
+        self.swlstm = (
+            SWLSTM(SEQUENCE_CHANNELS, shape.swlstm_hidden, shape.swlstm_layers, batch_first=True) if recurrent else None
+        )
+        within_hour = int((KNOT_MINUTES < 60).sum())
+        inputs = HOURLY_COUNT + recurrent * shape.swlstm_hidden
+        self.main = _MLP(inputs, hidden, shape.blocks, len(KNOT_MINUTES) - within_hour)
+        self.fine = _MLP(FEATURE_COUNT - SENSOR_COUNT, max(hidden // 3, 1), 1, len(KNOT_MINUTES))
+        # The main network's output for an hour ahead serves the shorter leads too.
+        self.register_buffer("hourly_knots", (torch.arange(len(KNOT_MINUTES)) - within_hour).clamp_min(0), False)
+        self.register_buffer("unit", torch.ones(len(KNOT_MINUTES)))
+        # Sums the gaps between neighbouring levels outwards from the median, so that quantiles cannot cross.
+        middle, gaps = len(_NORMAL) // 2, np.diff(_NORMAL)
+        below = np.tri(len(_NORMAL), len(gaps), -1) * gaps
+        self.register_buffer("outwards", torch.tensor(below - below[middle]).float(), persistent=False)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.from_scaled(self.scaled(features))
+
+    def scaled(self, features: Tensor) -> Tensor:
+        """Return the features standardised, and at their usual values where they are missing."""
+        scaled = self.scaler(features)
+        return torch.where(scaled.isnan(), 0.0, scaled).clamp(-INPUT_LIMIT, INPUT_LIMIT)
+
+    def from_scaled(self, inputs: Tensor) -> Tensor:
+        hourly = inputs[:, :HOURLY_COUNT]
+        if self.swlstm:
+            hours = inputs[:, FEATURE_COUNT:].reshape(-1, SEQUENCE_HOURS, SEQUENCE_CHANNELS)
+            hourly = torch.cat([hourly, self.swlstm(hours)[0][:, -1]], dim=1)
+        outputs = self.main(hourly).index_select(2, self.hourly_knots) + self.fine(
+            inputs[:, SENSOR_COUNT:FEATURE_COUNT]
+        )
+        gaps = outputs[1:].clamp(-6, 4).exp()
+        quantiles: Tensor = (outputs[:1] + torch.tensordot(self.outwards, gaps, 1)) * self.unit
+        return quantiles
+
+
+class _MLP(nn.Module):
+    """`(batch, input)` to `(own level, batch, knot)`."""
+
+    def __init__(self, inputs: int, hidden: int, blocks: int, knots: int) -> None:
+        super().__init__()
+        self.knots, self.first = knots, nn.Linear(inputs, hidden)
+        self.blocks = nn.Sequential(*(_Block(hidden) for _ in range(blocks)))
+        self.last = nn.Linear(hidden, len(OWN_LEVELS) * knots)
+        with torch.no_grad():
+            self.last.weight.mul_(0.05)
+            self.last.bias.zero_()
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        outputs: Tensor = self.last(self.blocks(self.first(inputs)))
+        return outputs.float().reshape(-1, len(OWN_LEVELS), self.knots).transpose(0, 1)
+
+
+class _Block(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.norm, self.inner, self.outer = nn.LayerNorm(width), nn.Linear(width, width), nn.Linear(width, width)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        added: Tensor = self.outer(silu(self.inner(self.norm(hidden))))
+        return hidden + added
