@@ -57,12 +57,14 @@ class Pool:
     def check(self, devices: int) -> None:
         """Refuse jobs that train on this many devices, if they cannot run here."""
 
-    def run(self, jobs: Iterable[J], folder: Path | None) -> Generator[tuple[J, Any], None, None]:
+    def run(self, jobs: Iterable[J | None], folder: Path | None) -> Generator[tuple[J, Any], None, None]:
         """Yield each job with its result, or with the exception that it raised, as it finishes.
 
         `jobs` is read only as workers need it. A job's files are in `folder` by the time that it is yielded.
+        A None among the jobs says that the next depends on one that is under way: it is read when one has ended.
         """
         for job in jobs:
+            assert job is not None, "no job is under way"
             try:
                 result = job(folder)
             except Exception as error:

@@ -29,6 +29,7 @@ class RayPool(Pool):
         self.workers, self.address, self.remote = workers, address, address is not None
         self.resources = ExitStack()
         self._task: Any = None
+        self._gpu_task: Any = None
 
     def check(self, devices: int) -> None:
         if devices > 1:
@@ -36,11 +37,14 @@ class RayPool(Pool):
                 "--devices shares one network among several GPUs, and workers give each job one. Choose one of them."
             )
 
-    def run(self, jobs: Iterable[J], folder: Path | None) -> Generator[tuple[J, Any], None, None]:
+    def run(self, jobs: Iterable[J | None], folder: Path | None) -> Generator[tuple[J, Any], None, None]:
         folder = folder and folder.absolute()
         flying: dict[Any, tuple[J, int]] = {}
         try:
             for job in jobs:
+                if job is None:
+                    yield from self._land(flying, folder)
+                    continue
                 flying[self._submit(job, folder)] = job, 1
                 while len(flying) >= self._limit():
                     yield from self._land(flying, folder)
@@ -76,6 +80,9 @@ class RayPool(Pool):
 
         options: dict[str, Any] = {"runtime_env": {"env_vars": cluster.ONE_THREAD}} if self.remote else {}
         self._task = ray.remote(num_cpus=1, max_retries=0, **options)(task)
+        # A process keeps the GPU that it first used, and its memory there, so a worker must end with its job. Ray sees
+        # to that only if `num_gpus` is in the decorator, and `max_calls` cannot be set on a single call.
+        self._gpu_task = ray.remote(num_cpus=1, max_retries=0, max_calls=1, **options)(task)
 
     def _limit(self) -> int:
         """The most jobs in flight. A cluster's size is asked for each time, as it may grow."""
@@ -96,7 +103,8 @@ class RayPool(Pool):
         # On this machine, a worker finds the user's other modules where the driver does.
         paths = [str(Path(path).absolute()) for path in sys.path] if job.user_code.classes and not self.remote else []
         share = 0.0 if job.device == "cpu" else gpu_share(job.device, ray.cluster_resources(), self.workers)
-        return self._task.options(num_gpus=share).remote(VERSION, paths, *parcel(job, folder, carried))
+        task = self._gpu_task.options(num_gpus=share) if share else self._task
+        return task.remote(VERSION, paths, *parcel(job, folder, carried))
 
     def _land(self, flying: dict[Any, tuple[J, int]], folder: Path | None) -> Generator[tuple[J, Any], None, None]:
         """Wait for one job to end, and yield it unless it is being tried again."""

@@ -1,6 +1,6 @@
 """report.html: one file, with no script and nothing to fetch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,6 +44,34 @@ def write_report(comparison: Comparison, path: Path, files: Sequence[str], more:
         None if comparison.issued else background.training(comparison, pens),
         background.data(comparison),
     ]
+    write_page(
+        path,
+        f"Wind {comparison.quantity.name} {'forecasts, scored' if comparison.issued else 'backtest'}",
+        files,
+        setting(comparison),
+        verdict(comparison),
+        [section for section in sections if section],
+        statement=more.statement,
+        warnings=[*more.warnings, *caveats(comparison)],
+        failures=comparison.failures,
+        pens=pens,
+    )
+
+
+def write_page(
+    path: Path,
+    title: str,
+    files: Sequence[str],
+    description: str,
+    sentences: Sequence[str],
+    sections: Sequence[Section],
+    *,
+    statement: str = "",
+    warnings: Sequence[str] = (),
+    failures: Mapping[str, str] | None = None,
+    pens: Pens | None = None,
+) -> None:
+    """Write a report on the data in `files`. It opens with the verdict's `sentences`, the first as its headline."""
     names = [Path(name).name for name in files]
     environment = Environment(
         loader=PackageLoader("wsf.evaluation.report"),
@@ -53,14 +81,14 @@ def write_report(comparison: Comparison, path: Path, files: Sequence[str], more:
         lstrip_blocks=True,
     )
     page = environment.get_template("report.html").render(
-        title=f"Wind {comparison.quantity.name} {'forecasts, scored' if comparison.issued else 'backtest'}",
+        title=title,
         source=", ".join(names[:3]) + (", ..." if len(names) > 3 else ""),
-        statement=more.statement,
-        setting=setting(comparison),
-        verdict=verdict(comparison),
-        warnings=[*more.warnings, *caveats(comparison)],
-        failures=comparison.failures,
-        sections=[section for section in sections if section],
+        statement=statement,
+        setting=description,
+        verdict=sentences,
+        warnings=warnings,
+        failures=failures or {},
+        sections=sections,
         pens=pens,
         version=VERSION,
     )
