@@ -74,6 +74,7 @@ def use_commands(folder: Path) -> None:
     assert Path(scored, "report.html").stat().st_size
     assert main(["train", *common, "--model", "ar", "--out", run]) == 0
     assert main(["forecast", run, data]) == 0
+    assert main(["tune", *common, "--model", "ar", "--trials", "14", "--out", str(folder / "search")]) == 0
 
 
 def passes(label: str, step: Callable[[Path], None]) -> bool:

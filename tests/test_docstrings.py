@@ -13,6 +13,7 @@ RESULTS = (
     "wsf.evaluation.auditing:Audit",
     "wsf.evaluation.backtesting:Backtest",
     "wsf.evaluation.scoring.scoring:Scoring",
+    "wsf.evaluation.tuning.tuning:Tuning",
     "wsf.power.scheduling:Dispatch",
 )
 

@@ -1,4 +1,7 @@
-"""All tests here share one private Ray with two workers. `ray_address` only ever names that one."""
+"""All tests here share one private Ray with two workers. `ray_address` only ever names that one.
+
+Ray only counts GPUs, so the one that it is told of stands in for a real one.
+"""
 
 import logging
 import os
@@ -29,7 +32,7 @@ from wsf.forecaster.jobs import FitJob
 
 @pytest.fixture(scope="module")
 def address():
-    with cluster.private_ray(2):
+    with cluster.private_ray(2, gpus=1):
         import ray.cloudpickle
 
         ray.cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import this file
@@ -187,11 +190,21 @@ def test_a_worker_killed_in_training_loses_nothing(workers, tmp_path, monkeypatc
 
 def test_a_backtest_on_workers_equals_the_serial_one(workers):
     models = {"bpnn": {"model": "bpnn", "repeats": 2, **quick("bpnn")}, "one": {"model": "ar", "sites.shared": True}}
-    serial, spread = (wsf.backtest(fleet("ab"), models, 2, refit_every=60, workers=n) for n in (None, workers))
+    serial, spread = (
+        wsf.backtest(fleet("ab"), models, 2, device="cpu", refit_every=60, workers=n) for n in (None, workers)
+    )
     assert len(spread.repeats) == 4
     for table in ("forecasts", "scores", "significance", "breakdown"):
         ours, theirs = (getattr(each, table).drop(columns="seconds", errors="ignore") for each in (spread, serial))
         pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+
+
+def test_a_search_on_workers_equals_the_serial_one(workers):
+    serial, spread = (
+        wsf.tune(wind(400), "ar", 2, device="cpu", trials=13, blocks=2, workers=n).trials for n in (None, workers)
+    )
+    assert set(serial["state"]) == {"complete", "pruned"}
+    pd.testing.assert_frame_equal(spread.drop(columns="seconds"), serial.drop(columns="seconds"), check_exact=True)
 
 
 def test_the_commands_on_a_cluster_bring_every_file_home(address, tmp_path, monkeypatch):
@@ -200,6 +213,7 @@ def test_the_commands_on_a_cluster_bring_every_file_home(address, tmp_path, monk
     monkeypatch.setattr(Backtest, "report", lambda *_: None)
     (data := fleet("ab")).to_csv("fleet.csv", index=False)
     common = ["fleet.csv", "--model", "ar", "--horizon", "2", "--ray-address", address, "--workers", "1"]
+    common += ["--device", "cpu"]
     assert main(["train", *common, "--out", "run"]) == 0
     assert main(["backtest", *common, "--out", "test"]) == 0
     for folder in ("run", "test/models/ar"):
@@ -207,3 +221,19 @@ def test_the_commands_on_a_cluster_bring_every_file_home(address, tmp_path, monk
         assert list(Path(folder).glob("tensorboard/b/events*"))
     serial = wsf.backtest(data, "ar", 2).forecasts
     pd.testing.assert_frame_equal(pd.read_parquet("test/forecasts.parquet"), serial, check_exact=True)
+
+
+def test_each_gpu_job_gets_a_new_process_and_cpu_jobs_reuse_theirs(workers):
+    def where(device):
+        job = Call(lambda _: (os.getpid(), os.environ.get("CUDA_VISIBLE_DEVICES")))
+        job.device = device
+        return job
+
+    with open_pool(workers) as pool:
+        on_cpu, on_gpu = (
+            [result for _, result in pool.run([where(device) for _ in range(count)], None)]
+            for device, count in (("cpu", 8), ("cuda", 3))
+        )
+    assert len(set(on_cpu)) < 8
+    assert all(visible for _, visible in on_gpu)
+    assert len({process for process, _ in on_gpu}) == 3  # more than there are workers

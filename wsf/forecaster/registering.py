@@ -35,6 +35,7 @@ def register(name: str) -> Callable[[C], C]:
     - A subclass of `Learner`, `Front`, `UncertaintyLayer` or `Decomposition`.
 
     Its further constructor arguments become its settings, such as `learner.hidden`. The class is returned unchanged.
+    A class attribute such as `search_space = {"hidden": "log 8..128"}` says what `wsf.tune` searches.
 
     Args:
         name: Letters, digits and underscores; a learner's name may have hyphens too. Registering a name of your own

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wsf.data.formats.sources import Source
+from wsf.data.notes import plural
 from wsf.data.series import Series
 from wsf.data.times.parsing import parse_time
 from wsf.data.weather.attaching import attach_weather
@@ -23,6 +24,8 @@ from wsf.splits import check_trainable
 log = logging.getLogger(__name__)
 
 MIN_BLOCK_ROWS = 12
+# A site that is this new at a block's start, beside older ones, would fail the trials that read a long window.
+NEW_SITE_ROWS = 500
 
 
 def first_unread(sites: Sequence[Series], settings: TuneSettings) -> pd.Timestamp | None:
@@ -84,19 +87,23 @@ def scored_cases(block: TrainTestSplit) -> list[Case]:
 
 
 def _usable(sites: Sequence[Series], start: pd.Timestamp, horizon: int) -> list[Series]:
-    """Leave out the sites from whose rows before `start` no model could learn."""
-    usable, faults = [], {}
-    for series in sites:
+    """Leave out the sites from whose rows before `start` no model could learn, and those that are still new."""
+    rows, faults = {}, {}
+    for training in (series.before(start) for series in sites):
         try:
-            check_trainable(series.before(start), horizon)
-            usable.append(series)
+            check_trainable(training, horizon)
+            rows[training.site] = len(training.measured)
         except WsfError as error:
-            faults[series.site] = error
-    if not usable:
-        raise next(iter(faults.values()))
+            faults[training.site] = str(error)
+    if not rows:
+        raise WsfError(next(iter(faults.values())))
+    least = min(NEW_SITE_ROWS, max(rows.values()) / 2)
+    faults |= {
+        site: f"It has only {plural(count, 'row')} before that." for site, count in rows.items() if count < least
+    }
     for site, fault in faults.items():
         log.warning("The site %r is left out of the block from %s. %s", site, start, fault)
-    return usable
+    return [series for series in sites if series.site not in faults]
 
 
 def _before(runs: WeatherRuns | None, start: int) -> WeatherRuns | None:

@@ -92,7 +92,7 @@ class Findings:
 
     @property
     def within_noise(self) -> bool:
-        """Whether the search has failed to show that its best settings beat the defaults."""
+        """Whether the search has failed to show that its best settings beat the defaults; False if those failed."""
         if self.defaults is None:
             return False
         return not (self.significant and (not self.reseeded or self.holds_with_other_seeds))

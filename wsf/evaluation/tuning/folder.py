@@ -75,7 +75,7 @@ class SearchFolder:
         trial.save(self.path / _STATE / f"{kind}-{trial.number:04}.npz")
 
     def write_yaml(self, name: str, settings: Mapping[str, Any], comments: Sequence[str] = ()) -> None:
-        text = yaml.safe_dump(json.loads(json.dumps(settings)), sort_keys=False, allow_unicode=True)
+        text = yaml.safe_dump(json.loads(json.dumps(settings, default=str)), sort_keys=False, allow_unicode=True)
         with replacing(self.path / name) as path:
             path.write_text("".join(f"# {printable(line)}\n" for line in comments) + text, encoding="utf-8")
 

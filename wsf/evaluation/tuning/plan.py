@@ -90,7 +90,7 @@ class SearchPlan:
 def make_plan(from_file: Mapping[str, Any], given: Mapping[str, Any], has_weather: bool = False) -> SearchPlan:
     """Combine settings. A file's are where the search starts; those `given` win, and are not searched."""
     (base, first, wide), (fixed, second, narrow) = _sections(from_file), _sections(given)
-    if "models" in base or "backtest" in base:
+    if {"models", "backtest"} & {*base, *fixed}:
         raise WsfError("The config is a backtest's, and a search has one model. Give one as `wsf train` takes it.")
     if "," in str(fixed.get("model", "")):
         raise WsfError(f"A search has one model, not {fixed['model']}. Run one for each, with an --out of its own.")

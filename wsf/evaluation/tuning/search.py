@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from wsf.data.notes import plural
 from wsf.errors import WsfError
 from wsf.evaluation.plan import REFERENCE
 from wsf.evaluation.splits import TrainTestSplit
@@ -20,7 +21,7 @@ from wsf.evaluation.tuning.jobs import TrialJob
 from wsf.evaluation.tuning.plan import SearchPlan
 from wsf.evaluation.tuning.sampling import propose
 from wsf.evaluation.tuning.trial import Trial
-from wsf.evaluation.tuning.verdict import crps_text, trial_line
+from wsf.evaluation.tuning.verdict import crps_text, opening, trial_line
 from wsf.fleet.jobs import Pool, cause
 from wsf.forecaster.config import TARGET_KEYS, resolve
 from wsf.forecaster.jobs import for_jobs
@@ -55,8 +56,9 @@ class Search:
     def run(self, pool: Pool, folder: SearchFolder | None) -> Findings:
         """Run the trials that `folder` lacks, and return all of them."""
         self._trials = folder.trials() if folder else {}
+        log.info("%s", opening(self._plan, self._blocks, self._start))
         if self._trials:
-            log.info("%d trials kept from the earlier run", len(self._trials))
+            log.info("%s kept from the earlier run", plural(len(self._trials), "trial"))
         self._began = monotonic() - max((trial.ended for trial in self._trials.values()), default=0)
         quantity = self._blocks[0].sites[0].quantity
         log.info("%s: CRPS %s", REFERENCE, crps_text(self._persistence.crps, quantity))
@@ -72,7 +74,7 @@ class Search:
                     outputs.write_so_far(folder, findings)
         if (findings := self._findings()) is None:
             first = self._trials[min(self._trials)]
-            raise WsfError(f"All {len(self._trials)} trials failed. The first: {first.error}")
+            raise WsfError(f"Every trial failed, of {len(self._trials)}. The first: {first.error}")
         return replace(findings, reseeded=self._reseeded(findings, pool, folder)) if findings.significant else findings
 
     @property

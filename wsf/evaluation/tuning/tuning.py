@@ -70,7 +70,7 @@ class Tuning:
 
     @property
     def within_noise(self) -> bool:
-        """Whether the search has failed to show that its best settings beat the defaults."""
+        """Whether the search has failed to show that its best settings beat the defaults; False if those failed."""
         return self._findings.within_noise
 
     @property

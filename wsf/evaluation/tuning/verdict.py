@@ -1,6 +1,7 @@
 """A search's result in plain words, and its tables as text."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,15 @@ import pandas as pd
 from wsf.data.notes import plural
 from wsf.data.times.parsing import format_duration
 from wsf.evaluation.scorecard import SCORES
+from wsf.evaluation.splits import TrainTestSplit
 from wsf.evaluation.tuning.blocks import scored_cases
 from wsf.evaluation.tuning.findings import Findings
+from wsf.evaluation.tuning.plan import SearchPlan
 from wsf.evaluation.tuning.space import value_text
 from wsf.evaluation.tuning.trial import Trial
 from wsf.evaluation.verdict import SIGNIFICANT
 from wsf.quantity import Quantity
-from wsf.text import cells_text, paragraph
+from wsf.text import cells_text, paragraph, printable
 
 gain_text = SCORES["crps_skill"].text
 
@@ -22,6 +25,16 @@ gain_text = SCORES["crps_skill"].text
 def crps_text(value: float, quantity: Quantity) -> str:
     """Write the objective, which for a power is a share of the capacity."""
     return "-" if np.isnan(value) else f"{value:.3%}" if quantity.bounded else f"{value:.4f}"
+
+
+def opening(plan: SearchPlan, blocks: Sequence[TrainTestSplit], start: pd.Timestamp | None) -> str:
+    """Say what is about to be searched."""
+    trials = plan.settings.most_trials
+    budget = " or ".join(filter(None, [plural(int(trials), "trial") if trials < np.inf else "", plan.settings.timeout]))
+    width = max(map(len, plan.space))
+    lines = [printable(f"  {key:<{width}}  {value_text(entry.written())}") for key, entry in plan.space.items()]
+    what = f"Tuning {plan.config.label} for {budget}, on {plural(len(blocks), 'held-out block')}. {_kept_back(start)}"
+    return "\n".join([what, *lines])
 
 
 def trial_line(trial: Trial, persistence: Trial, findings: Findings | None, quantity: Quantity) -> str:
@@ -54,16 +67,13 @@ def setting(findings: Findings) -> str:
     first, last = findings.blocks[0].stop, max(case.series.times[-1] for case in cases)
     sites, quantity = len({case.name for case in cases}), findings.quantity
     counts = ", ".join(f"{states[state]} {state}" for state in ("complete", "pruned", "failed") if states[state])
-    unread = "No rows were kept back for a test."
-    if findings.start is not None:
-        unread = f"No row from {_time(findings.start)} on was used."
     assert first is not None
     return (
         f"{plural(len(findings.trials), 'trial')} of {findings.plan.config.label}: {counts}. The CRPS is "
         f"{'a share of the capacity' if quantity.bounded else quantity.in_unit}, over "
         f"{plural(findings.horizon, 'lead')} of {format_duration(cases[0].series.step)} and "
         f"{plural(len(findings.blocks), 'held-out block')}{f' at {sites} sites' if sites > 1 else ''}, from "
-        f"{_time(first)} to {_time(last)}. {unread}"
+        f"{_time(first)} to {_time(last)}. {_kept_back(findings.start)}"
     )
 
 
@@ -136,6 +146,10 @@ def _against_defaults(findings: Findings) -> list[str]:
     ]
     again = "a fit failed" if np.isnan(ours + theirs) else f"its CRPS is {spans[0]}, and theirs {spans[1]}"
     return [noise, f"{gain}, but that may be the luck of its seed: with {seeds} {again}.", keep]
+
+
+def _kept_back(start: pd.Timestamp | None) -> str:
+    return "No rows are kept back for a test." if start is None else f"No row from {_time(start)} on is used."
 
 
 def _percent(share: float) -> str:
