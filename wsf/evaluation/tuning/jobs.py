@@ -83,7 +83,7 @@ def block_losses(config: Config, block: TrainTestSplit) -> "pd.Series[float]":
     """
     scored = {case.name for case in scored_cases(block)}
     schedule = Schedule(Entry(config.label, config), [block], block.cases, config.leads(block.sites[0].step), None)
-    found = []
+    found: list[pd.Series[float]] = []
     for key in (key for key in schedule.keys if key.case is None or key.case in scored):
         job = schedule.job(key._replace(shown=False))
         try:
@@ -95,7 +95,8 @@ def block_losses(config: Config, block: TrainTestSplit) -> "pd.Series[float]":
                 quantity, times = case.series.quantity, nanoseconds(case.series.times[case.origins])
                 crps = pd.DataFrame(outcome.arrays[f"crps/{index}"], times, dtype=float).mean(axis=1).dropna()
                 found.append(crps / (quantity.upper if quantity.bounded else 1))
-    return pd.concat(found).groupby(level=0).mean()
+    by_time: pd.Series[float] = pd.concat(found).groupby(level=0).mean()
+    return by_time
 
 
 class _Keeper(logging.Handler):

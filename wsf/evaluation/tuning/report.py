@@ -1,11 +1,12 @@
 """A search's report: the verdict, its history, the settings that mattered, and every trial."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from wsf.evaluation.report.blocks import HtmlTable, Picture, Section, picture
 from wsf.evaluation.report.page import write_page
@@ -93,7 +94,7 @@ def _scatter(axes: Axes, findings: Findings, places: dict[Trial, float]) -> None
     reference = findings.defaults or findings.best
     gains = {trial: gain for trial in findings.trials if not np.isnan(gain := trial.gain_over(reference))}
     floor = min(LOWEST_GAIN, 2 * float(np.median(list(gains.values()) or [0])))
-    styles = {
+    styles: dict[str, dict[str, Any]] = {
         "defaults": {"color": RED, "marker": "D", "zorder": 3},
         "complete": {"color": BLUE, "marker": "o"},
         "pruned": {"color": GREY, "marker": "o", "markerfacecolor": "none"},
@@ -108,8 +109,8 @@ def _scatter(axes: Axes, findings: Findings, places: dict[Trial, float]) -> None
             x, y = [places[trial] for trial in own], [max(gains[trial], floor) for trial in own]
             axes.plot(x, y, label=kind)[0].set(linestyle="", markersize=4.5, **style)
     axes.axhline(0, color=INK, linewidth=0.7, linestyle=":")
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.set_ylabel(f"CRPS gain over the {'defaults' if findings.defaults else 'best'}")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda gain, _: f"{round(100 * gain, 8):z.3g}"))
+    axes.set_ylabel(f"CRPS gain over the {'defaults' if findings.defaults else 'best'} (%)")
 
 
 def _trials(findings: Findings) -> Section:
