@@ -124,7 +124,10 @@ def _against_defaults(findings: Findings) -> list[str]:
     if best is defaults:
         return ["No trial beat the defaults." if findings.rivals else "Only the defaults were scored."]
     gain = f"Trial {best.number} has a CRPS {_percent(best.gain_over(defaults))} below theirs"
-    noise, keep = "The best settings are within the noise of the defaults.", "There is no evidence for changing them."
+    noise, keep = (
+        "The best settings are within the noise of the defaults.",
+        "That is too little evidence to change the defaults.",
+    )
     among = f"for the best of {plural(findings.rivals, 'trial')} ({_p(findings.p_value)})"
     if np.isnan(findings.p_alone):
         return [noise, f"{gain}, but the blocks are too short to tell that from chance."]
