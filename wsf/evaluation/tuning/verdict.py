@@ -45,7 +45,8 @@ def trial_line(trial: Trial, persistence: Trial, findings: Findings | None, quan
     how = f"CRPS {crps_text(trial.crps, quantity)}, skill {gain_text(trial.gain_over(persistence))}"
     if trial.state == "pruned":
         how = f"pruned after {plural(len(trial.scores), 'block')}"
-    return f"{name}: {how}, {trial.seconds:.0f} s{', the best so far' if findings and findings.best is trial else ''}"
+    best = ", the best so far" if findings and findings.best is trial else ""
+    return f"{name}: {how}, {trial.seconds:.0f} s on {trial.device}{best}"
 
 
 def verdict(findings: Findings) -> list[str]:
