@@ -109,9 +109,12 @@ def test_saving_and_loading_changes_no_forecast(name, tmp_path):
 def test_history_beyond_the_stated_length_changes_nothing(name, tmp_path):
     model(name).save(tmp_path / "model.wsf")
     data, length = gappy(), model(name).lookback
-    assert length < START
     # One of these cuts the history inside the long gap, and the others at each phase of the calibration's updates.
-    for stop in (*range(694, 700), min(515 + length, 700)):
+    stops = (*range(694, 700), min(515 + length, 700))
+    if length >= START:  # the pre-trained network reads 100 days
+        more = wind(length, seed=6, start=data.time.iloc[-1] + pd.Timedelta("1h"))
+        data, stops = pd.concat([data, more]), [length + stop for stop in (*range(694, 700), 515)]
+    for stop in stops:
         cut = wsf.load(tmp_path / "model.wsf").predict(data.iloc[stop - length : stop])
         np.testing.assert_allclose(values(cut), values(model(name).predict(data.iloc[:stop])), atol=1e-5)
 

@@ -60,7 +60,8 @@ def test_it_learns_what_holds_at_a_station_that_it_never_saw(run):
 def test_the_result_serves_wherever_the_built_in_weights_do(run, tmp_path, capsys):
     own, builtin = (values(wsf.load(name, horizon=3).predict(wind())) for name in (run, "pretrained"))
     assert np.abs(own - builtin).max() > 0.05
-    np.testing.assert_array_equal(values(fitted("pretrained", learner__weights=str(run)).predict(wind())), own)
+    model = wsf.Forecaster("pretrained", 3, settings={"learner.weights": str(run)})
+    np.testing.assert_array_equal(values(model.fit(wind()).predict(wind())), own)
     wind().to_csv(tmp_path / "data.csv", index=False)
     assert main(["forecast", str(run / "weights.safetensors"), str(tmp_path / "data.csv"), "--horizon", "3"]) == 0
     assert f"{own[0, 0]:.1f}" in capsys.readouterr().out.splitlines()[2].split()

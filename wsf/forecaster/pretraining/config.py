@@ -22,7 +22,7 @@ SECTIONS: dict[str, type[Settings]] = {
     "training": PretrainingSettings,
 }
 # Going on from weights that are good already takes a light touch.
-FINE_TUNING = {"training.max_epochs": 8, "training.epoch_size": 32_768, "training.learning_rate": 3e-4}
+FINE_TUNING = {"training.max_epochs": 8, "training.epoch_size": 131_072, "training.learning_rate": 3e-4}
 
 
 class TopSettings(Settings):

@@ -22,7 +22,7 @@ from wsf.training.scores import ValidationOutput
 
 SAMPLE_EXAMPLES, VALIDATION_EXAMPLES = 16_384, 16_384
 # The most examples that are in memory at once. Each is used `PASSES` times, as making one costs more than a pass.
-POOL_EXAMPLES, PASSES = 262_144, 2
+POOL_EXAMPLES, PASSES = 262_144, 4
 # About the probability that each level stands for, with more for the outer ones, which would else learn slowly.
 LEVEL_WEIGHTS = (0.05, 0.13, 0.21, 0.22, 0.21, 0.13, 0.05)
 WARM_UP, DECAY = 0.02, 0.8
@@ -151,7 +151,7 @@ class CorpusModule(ForecastModule):
 
     def loss(self, batch: Examples) -> Tensor:
         inputs = self.network.scaled(batch.features)
-        return self._pinball(self.network.from_scaled(inputs.addcmul_(torch.randn_like(inputs), self.noise)), batch)
+        return self._pinball(self.network.apart(inputs.addcmul_(torch.randn_like(inputs), self.noise)), batch)
 
     def validation_loss(self, batch: Examples) -> tuple[Tensor, ValidationOutput]:
         outputs, latest, scale = self.network(batch.features), batch.latest[:, None], batch.scale[:, None]

@@ -1,4 +1,4 @@
-"""The pre-trained network: a residual MLP from a site's features to quantiles of the change in speed."""
+"""The pre-trained network: residual MLPs from a site's features to quantiles of the change in speed."""
 
 from statistics import NormalDist
 
@@ -31,6 +31,7 @@ INPUT_LIMIT = 6.0
 
 
 class NetworkShape(Settings):
+    members: int = Field(4, ge=1, le=32, description="copies of the network that train apart, and are averaged")
     hidden: int = Field(192, ge=1, le=4096, description="units in each layer of the main network")
     blocks: int = Field(1, ge=0, le=32, description="residual blocks of two layers")
     swlstm_layers: int = Field(0, ge=0, le=8, description="SWLSTM layers that read the last 48 hours as well")
@@ -44,30 +45,16 @@ class NetworkShape(Settings):
 class SiteNetwork(nn.Module):
     """Features `(batch, feature)` to `(own level, batch, knot)`: quantiles of the change, in the features' scale.
 
-    It is the sum of two MLPs. The main one reads every sensor and cannot tell the step, and a small one reads the speed
-    alone. So what the direction foretells is learnt from hourly series too, and not only from the few finer ones that
-    have it, whose kind of site it would else be taken to signal.
-
-    `unit` is the usual size of the change at each knot.
+    The members' outputs are averaged. `unit` is the usual size of the change at each knot.
     """
 
     unit: Tensor
-    hourly_knots: Tensor
     outwards: Tensor
 
     def __init__(self, shape: NetworkShape) -> None:
         super().__init__()
-        hidden, recurrent = shape.hidden, shape.swlstm_layers > 0
-        self.scaler = Scaler(FEATURE_COUNT + recurrent * SEQUENCE_HOURS * SEQUENCE_CHANNELS)
-        self.swlstm = (
-            SWLSTM(SEQUENCE_CHANNELS, shape.swlstm_hidden, shape.swlstm_layers, batch_first=True) if recurrent else None
-        )
-        within_hour = int((KNOT_MINUTES < 60).sum())
-        inputs = HOURLY_COUNT + recurrent * shape.swlstm_hidden
-        self.main = _MLP(inputs, hidden, shape.blocks, len(KNOT_MINUTES) - within_hour)
-        self.fine = _MLP(FEATURE_COUNT - SENSOR_COUNT, max(hidden // 3, 1), 1, len(KNOT_MINUTES))
-        # The main network's output for an hour ahead serves the shorter leads too.
-        self.register_buffer("hourly_knots", (torch.arange(len(KNOT_MINUTES)) - within_hour).clamp_min(0), False)
+        self.scaler = Scaler(FEATURE_COUNT + (shape.swlstm_layers > 0) * SEQUENCE_HOURS * SEQUENCE_CHANNELS)
+        self.members = nn.ModuleList(_Member(shape) for _ in range(shape.members))
         self.register_buffer("unit", torch.ones(len(KNOT_MINUTES)))
         # Sums the gaps between neighbouring levels outwards from the median, so that quantiles cannot cross.
         middle, gaps = len(_NORMAL) // 2, np.diff(_NORMAL)
@@ -75,28 +62,58 @@ class SiteNetwork(nn.Module):
         self.register_buffer("outwards", torch.tensor(below - below[middle]).float(), persistent=False)
 
     def forward(self, features: Tensor) -> Tensor:
-        return self.from_scaled(self.scaled(features))
+        inputs = self.scaled(features)
+        return self._quantiles(torch.stack([member(inputs) for member in self.members]).mean(0))
 
     def scaled(self, features: Tensor) -> Tensor:
         """Return the features standardised, and at their usual values where they are missing."""
         scaled = self.scaler(features)
         return torch.where(scaled.isnan(), 0.0, scaled).clamp(-INPUT_LIMIT, INPUT_LIMIT)
 
-    def from_scaled(self, inputs: Tensor) -> Tensor:
+    def apart(self, inputs: Tensor) -> Tensor:
+        """Deal `scaled` features out to the members, and return each row's quantiles by its own, for training."""
+        shares = zip(self.members, inputs.tensor_split(len(self.members)), strict=True)
+        return self._quantiles(torch.cat([member(own) for member, own in shares if len(own)]))
+
+    def _quantiles(self, outputs: Tensor) -> Tensor:
+        median, gaps = outputs.float().transpose(0, 1).split([1, len(OWN_LEVELS) - 1])
+        quantiles: Tensor = (median + torch.tensordot(self.outwards, gaps.clamp(-6, 4).exp(), 1)) * self.unit
+        return quantiles
+
+
+class _Member(nn.Module):
+    """Scaled features to `(batch, own level, knot)`: the median, and the logarithms of the gaps between the levels.
+
+    It is the sum of two MLPs. The main one reads every sensor and cannot tell the step, and a small one reads the speed
+    alone. Few series finer than an hour have a direction, and one MLP would take any such series for their kind of site.
+    """
+
+    hourly_knots: Tensor
+
+    def __init__(self, shape: NetworkShape) -> None:
+        super().__init__()
+        recurrent, within_hour = shape.swlstm_layers > 0, int((KNOT_MINUTES < 60).sum())
+        self.swlstm = (
+            SWLSTM(SEQUENCE_CHANNELS, shape.swlstm_hidden, shape.swlstm_layers, batch_first=True) if recurrent else None
+        )
+        inputs = HOURLY_COUNT + recurrent * shape.swlstm_hidden
+        self.main = _MLP(inputs, shape.hidden, shape.blocks, len(KNOT_MINUTES) - within_hour)
+        self.fine = _MLP(FEATURE_COUNT - SENSOR_COUNT, max(shape.hidden // 3, 1), 1, len(KNOT_MINUTES))
+        # The main network's output for an hour ahead serves the shorter leads too.
+        knots = (torch.arange(len(KNOT_MINUTES)) - within_hour).clamp_min(0)
+        self.register_buffer("hourly_knots", knots, persistent=False)
+
+    def forward(self, inputs: Tensor) -> Tensor:
         hourly = inputs[:, :HOURLY_COUNT]
         if self.swlstm:
             hours = inputs[:, FEATURE_COUNT:].reshape(-1, SEQUENCE_HOURS, SEQUENCE_CHANNELS)
             hourly = torch.cat([hourly, self.swlstm(hours)[0][:, -1]], dim=1)
-        outputs = self.main(hourly).index_select(2, self.hourly_knots) + self.fine(
-            inputs[:, SENSOR_COUNT:FEATURE_COUNT]
-        )
-        gaps = outputs[1:].clamp(-6, 4).exp()
-        quantiles: Tensor = (outputs[:1] + torch.tensordot(self.outwards, gaps, 1)) * self.unit
-        return quantiles
+        fine: Tensor = self.fine(inputs[:, SENSOR_COUNT:FEATURE_COUNT])
+        return fine + torch.index_select(self.main(hourly), 2, self.hourly_knots)
 
 
 class _MLP(nn.Module):
-    """`(batch, input)` to `(own level, batch, knot)`."""
+    """`(batch, input)` to `(batch, own level, knot)`."""
 
     def __init__(self, inputs: int, hidden: int, blocks: int, knots: int) -> None:
         super().__init__()
@@ -109,7 +126,7 @@ class _MLP(nn.Module):
 
     def forward(self, inputs: Tensor) -> Tensor:
         outputs: Tensor = self.last(self.blocks(self.first(inputs)))
-        return outputs.float().reshape(-1, len(OWN_LEVELS), self.knots).transpose(0, 1)
+        return outputs.reshape(-1, len(OWN_LEVELS), self.knots)
 
 
 class _Block(nn.Module):
