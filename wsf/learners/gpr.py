@@ -24,8 +24,10 @@ from wsf.windows import Windows
 
 MIN_PAIRS = 10
 SEARCH_WINDOWS, SPREAD_ORIGINS, HELD_OUT_ORIGINS = 6, 600, 1000
-# Kernel entries per batch of origins: small enough to stay in the processor's cache.
-BATCH_ENTRIES = 2**19
+# Kernel entries per batch of origins: few enough to stay in a processor's cache, or 256 MiB of a GPU's memory.
+CPU_ENTRIES, GPU_ENTRIES = 2**19, 2**25
+# With a short window the targets and the lags outgrow the kernel, so the origins have a limit of their own.
+MAX_BATCH = 2048
 
 
 class GPRSettings(LagSettings):
@@ -133,12 +135,13 @@ class GPR(LaggedLearner[GPRSettings]):
         if size >= MIN_PAIRS:
             rows = [(k, np.flatnonzero(np.isfinite(missed[k]))[-size:]) for k in np.flatnonzero(counts >= size)]
             inputs, targets = (np.stack([values[k, own] for k, own in rows]) for values in (sets.inputs / span, missed))
-            found = fit_hyperparameters(inputs, targets, found)
+            found = fit_hyperparameters(inputs, targets, found, device=self.device)
         return {"lengthscales": found.lengthscales, "variances": np.array([found.signal, found.noise])}
 
     def _sets(self, windows: Windows, origins: Rows, size: int | None = None) -> Iterator[tuple[int, slice, _Sets]]:
         """Yield each component's sets for batches of `size` origins, with the batch's place among the origins."""
-        size = size or max(BATCH_ENTRIES // self.settings.window**2, 1)
+        entries = CPU_ENTRIES if self.device == "cpu" else GPU_ENTRIES
+        size = size or min(max(entries // self.settings.window**2, 1), MAX_BATCH)
         places = [slice(start, start + size) for start in range(0, len(origins), size)]
         if self.settings.pairs == "window":
             for place in places:

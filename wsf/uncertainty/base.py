@@ -1,6 +1,6 @@
 """The base class of uncertainty layers."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from wsf.distribution import Floats
 from wsf.parts import Part
@@ -15,6 +15,11 @@ class UncertaintyLayer(Part[S]):
     Args:
         settings: An instance of `settings_type`.
     """
+
+    cpu_only: ClassVar[bool] = False
+    """Whether it is fitted on the CPU whatever its `device` is."""
+    device: str = "cpu"
+    """Where `fit` may work: "cpu" or "cuda"."""
 
     @property
     def in_sample(self) -> bool:

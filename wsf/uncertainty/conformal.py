@@ -13,6 +13,8 @@ def error_quantiles(errors: Floats) -> Floats:
 
 
 class Conformal(UncertaintyLayer[Settings]):
+    cpu_only = True
+
     def fit(self, forecasts: Floats, observed: Floats) -> None:
         self.state = {"errors": error_quantiles(observed - forecasts)}
 

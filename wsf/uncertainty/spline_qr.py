@@ -23,6 +23,7 @@ class SplineQR(UncertaintyLayer[SplineQRSettings]):
     """The splines span the central 98% of the held-out forecasts; beyond that, the error's quantiles stay level."""
 
     settings_type = SplineQRSettings
+    cpu_only = True
 
     def fit(self, forecasts: Floats, observed: Floats) -> None:
         self.state = {}
