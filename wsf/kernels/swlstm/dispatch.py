@@ -13,6 +13,7 @@ from torch.autograd import forward_ad
 from wsf.kernels.swlstm import reference
 from wsf.kernels.swlstm.autograd import Form, Operands, Results, in_memory
 from wsf.kernels.swlstm.check import disagreement, tolerance
+from wsf.kernels.swlstm.toolchain import missing_tool
 
 log = logging.getLogger(__name__)
 
@@ -84,6 +85,10 @@ def _triton_kernel(device: torch.device, hidden: int) -> Form:
         with triton_kernel.user_cache():
             difference = disagreement(triton_kernel.swlstm, device, hidden)
     except Exception as error:  # an old GPU, no C compiler, a Triton that has changed: each raises its own kind
+        if "out of memory" in str(error):
+            raise  # the reference would need more, and the kernel must not be given up for good
+        if advice := missing_tool():
+            raise NoKernel(advice) from error
         raise BrokenKernel(f"the GPU kernel failed to build or run ({type(error).__name__}: {error})") from error
     if not difference <= tolerance(device):
         raise BrokenKernel(f"the GPU kernel differs from the reference by {difference:.1e}")
