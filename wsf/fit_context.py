@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from wsf.errors import WsfError
+from wsf.devices.choice import choose_device as choose_device
 from wsf.hooks import Hooks
+from wsf.quantity import Quantity
 from wsf.settings import Settings
 
 
@@ -53,6 +54,8 @@ class FitContext:
         logs: The folder for its TensorBoard events.
         record: JSON-able facts about the fit, which are saved with the model.
         hooks: The user's Lightning callbacks and loggers.
+        quantity: The target as the model sees it, if that is known. It labels the charts.
+        tested: Whether a backtest will score the fit.
     """
 
     label: str
@@ -63,6 +66,8 @@ class FitContext:
     logs: Path | None = None
     record: dict[str, Any] = field(default_factory=dict)
     hooks: Hooks | None = None
+    quantity: Quantity | None = None
+    tested: bool = False
 
     def branch(self, name: str, label: str) -> "FitContext":
         """Return the context of one of several networks or folds, with folders and a record of its own."""
@@ -74,21 +79,3 @@ class FitContext:
             record={},
             hooks=self.hooks and self.hooks.within(name),
         )
-
-
-def choose_device(name: str) -> str:
-    """Return "cpu" or "cuda" for "auto", "cpu" or "cuda"."""
-    if name == "cpu":
-        return name
-    if name not in ("auto", "cuda"):
-        raise WsfError(f"The device is {name!r}. Choose auto, cpu or cuda.")
-    import torch
-
-    if torch.cuda.is_available():
-        return "cuda"
-    if name == "cuda":
-        raise WsfError(
-            f"The device is cuda, but torch {torch.__version__} finds no CUDA GPU. "
-            "Install a CUDA build of torch and its driver, or choose --device cpu."
-        )
-    return "cpu"

@@ -2,6 +2,7 @@ import re
 
 import pytest
 import torch
+from simulated_gpu import simulated_gpu
 
 from wsf.cli import doctor
 from wsf.cli.main import main
@@ -15,6 +16,10 @@ from wsf.kernels.swlstm import reference as swlstm_reference
 def _brief_timings(monkeypatch):
     monkeypatch.setattr(doctor, "SECONDS_PER_TIMING", 0.001)
     monkeypatch.setattr(timing, "SHAPES", [(4, 2, 8)])
+    monkeypatch.setattr(doctor, "FIT_MODELS", ["bpnn"])
+    monkeypatch.setattr(doctor, "FIT_ROWS", 600)
+    monkeypatch.setattr(doctor, "FIT_HORIZON", 1)
+    monkeypatch.setattr(doctor, "FIT_EPOCHS", 1)
 
 
 def test_it_prints_versions_checks_and_timings(capsys):
@@ -24,6 +29,16 @@ def test_it_prints_versions_checks_and_timings(capsys):
     assert re.search(r"EEMD, cpu +ok", out)
     assert len(re.findall(r"SWLSTM, cpu, hidden \d+ +ok", out)) == 3
     assert re.search(r"\(4, 2, 8\) +[\d.]+ ms +[\d.]+ ms +[\d.]+x", out)
+    assert re.search(r"model +cpu\n +bpnn +[\d.]+ s\n", out)
+
+
+def test_it_times_a_fit_on_the_gpu_too(capsys):
+    with simulated_gpu() as gpu:
+        assert main(["doctor"]) == 0
+    out = capsys.readouterr().out
+    assert re.search(r"cuda:0 +Simulated GPU, sm_86", out)
+    assert re.search(r"model +cpu +cuda\n +bpnn +[\d.]+ s +[\d.]+ s\n", out)
+    assert gpu.calls["_fused_adamw_"]
 
 
 def test_a_wrong_kernel_fails(monkeypatch, capsys):

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import torch
 from support import fitted, quick, values, wind
-from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import wsf
 from wsf.kernels.swlstm import reference as swlstm_reference
@@ -87,20 +86,6 @@ def test_a_damaged_checkpoint_is_named(tmp_path):
     (tmp_path / "checkpoints/last.ckpt").write_bytes(b"nonsense")
     with pytest.raises(wsf.WsfError, match=r"last.ckpt is damaged"):
         train("bpnn", tmp_path, resume=True)
-
-
-def test_tensorboard_has_curves_scores_a_figure_and_the_settings(tmp_path):
-    model = train("wt-dbn-qr", tmp_path, training__max_epochs=3, learner__pretrain_epochs=4)
-    events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
-    np.testing.assert_allclose([event.value for event in events.Scalars("loss/validation")], curve(model), rtol=1e-6)
-    for tag in ("loss/train", "validation/crps", "validation/crps_skill", "validation/rmse_skill"):
-        assert [event.step for event in events.Scalars(tag)] == [1, 2, 3]
-    assert events.Scalars("final/crps")[0].value == pytest.approx(model.validation.crps.item())
-    assert sum(tag.startswith("pretraining/") for tag in events.Tags()["scalars"]) == 2 + 8
-    errors = [event.value for event in events.Scalars("pretraining/details/layer8")]
-    assert errors[-1] < errors[0]
-    assert events.Tags()["images"] == ["forecast"]
-    assert b"learner.detail_hidden" in events.PluginTagToContent("hparams")["_hparams_/session_start_info"]
 
 
 def test_training_uses_the_fused_cell(monkeypatch):

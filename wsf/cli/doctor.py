@@ -1,23 +1,28 @@
-"""`wsf doctor`: versions, devices, and each kernel checked and timed on this hardware."""
+"""`wsf doctor`: versions, devices, each kernel checked and timed, and a short fit timed on this hardware."""
 
 import argparse
+import logging
 import os
 import platform
 from collections.abc import Callable
 from functools import partial
 from importlib import metadata
+from time import perf_counter
 from typing import TYPE_CHECKING
 
+from wsf.devices.failures import plain_gpu_failures
 from wsf.files import cache_folder
 from wsf.version import VERSION
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
     from torch import device as Device
 
 PACKAGES = ("torch", "pytorch-lightning", "gpytorch", "numba", "triton", "numpy", "pandas", "scipy", "EMD-signal")
 HIDDEN_SIZES = (8, 50, 160)  # the paper's, one that needs padding, and one too large for a GPU's registers
 EEMD_TOLERANCE = 1e-6
 SECONDS_PER_TIMING = 0.25
+FIT_MODELS, FIT_ROWS, FIT_HORIZON, FIT_EPOCHS = ("auto", "swlstm-gpr"), 10_000, 12, 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,9 +50,12 @@ def run(args: argparse.Namespace) -> int:
     if not all(passed):
         print("\nA kernel failed. Please report it with this output.")
         return 1
-    if not args.no_timing:
+    if args.no_timing:
+        return 0
+    with plain_gpu_failures():
         for device in devices:
             _time(device)
+    _time_fits(devices)
     return 0
 
 
@@ -65,16 +73,27 @@ def _version(package: str) -> str:
 def _devices() -> list["Device"]:
     import torch
 
+    from wsf.devices import diagnosis
+
     vectors = torch.backends.cpu.get_cpu_capability()
     _line("cpu", f"{platform.machine()}, {vectors}; cores: {os.cpu_count()}, threads used: {torch.get_num_threads()}")
-    if not torch.cuda.is_available():
-        _line("cuda", "no GPU found" if torch.backends.cuda.is_built() else "none: this torch was built without CUDA")
-        return [torch.device("cpu")]
-    gpus = [torch.device("cuda", index) for index in range(torch.cuda.device_count())]
-    for gpu in gpus:
-        facts = torch.cuda.get_device_properties(gpu)
-        _line(str(gpu), f"{facts.name}, sm_{facts.major}{facts.minor}, {facts.total_memory / 2**30:.0f} GiB")
-    return [torch.device("cpu"), *gpus]
+    devices = [torch.device("cpu")]
+    for index in range(found := diagnosis.found_gpus()):
+        if problem := diagnosis.why_unusable(index):
+            _line(f"cuda:{index}", f"cannot be used. {problem}")
+        else:
+            facts = torch.cuda.get_device_properties(index)
+            _line(f"cuda:{index}", f"{facts.name}, sm_{facts.major}{facts.minor}, {facts.total_memory / 2**30:.0f} GiB")
+            devices.append(torch.device("cuda", index))
+    if found:
+        return devices
+    if diagnosis.gpus_hidden():
+        _line("cuda", "none: CUDA_VISIBLE_DEVICES hides every GPU")
+    elif problem := diagnosis.why_not_found():
+        _line("cuda", f"cannot be used. {problem}")
+    else:
+        _line("cuda", "no NVIDIA card found" + ("" if torch.version.cuda else "; this torch has no CUDA"))
+    return devices
 
 
 def _check(label: str, measure: Callable[[], tuple[float, float]]) -> bool:
@@ -130,3 +149,32 @@ def _time(device: "Device") -> None:
         layers = (kind(timing.INPUTS, hidden, device=device) for kind in (SWLSTM, torch.nn.LSTM))
         ours, theirs = timing.race([timing.training_pass(layer, x, d_output) for layer in layers], SECONDS_PER_TIMING)
         _line(str((steps, batch, hidden)), f"{ours * 1e3:7.2f} ms{theirs * 1e3:13.2f} ms{theirs / ours:10.1f}x")
+
+
+def _time_fits(devices: list["Device"]) -> None:
+    """A fit takes the first GPU, so that is the one which is timed."""
+    import wsf
+
+    kinds = [device.type for device in devices if not device.index]
+    print(f"\nA whole fit: {FIT_ROWS:,} rows of the sample, {FIT_HORIZON} leads, {FIT_EPOCHS} epochs")
+    _line("model", "".join(f"{kind:>10}" for kind in kinds))
+    log = logging.getLogger("wsf")
+    level = log.level
+    log.setLevel(logging.WARNING)  # the fits' notes would break up the table
+    try:
+        data = wsf.read("sample:mast")[-FIT_ROWS:]
+        for name in FIT_MODELS:
+            _line(name, "".join(f"{_fit_seconds(name, data, kind):8.1f} s" for kind in kinds))
+    finally:
+        log.setLevel(level)
+
+
+def _fit_seconds(name: str, data: "DataFrame", device: str) -> float:
+    import wsf
+
+    # A first, tiny fit pays for the imports, the compiling and the start of CUDA.
+    for rows, horizon, epochs in ((data[:400], 1, 1), (data, FIT_HORIZON, FIT_EPOCHS)):
+        settings = {"training.max_epochs": epochs, "training.patience": None}
+        started = perf_counter()
+        wsf.Forecaster(name, horizon, device=device, settings=settings).fit(rows)
+    return perf_counter() - started

@@ -129,7 +129,7 @@ class BacktestJob:
         training, whole = ({series.site: series for series in sites} for sites in (split.training(), split.sites))
         if hooks and len(self.refits) > 1:
             hooks = hooks.within(f"fit-{self.refits.index(refit) + 1}")
-        return FitJob(self.config, refit.group, training, hooks, whole, refit.place or Path())
+        return FitJob(self.config, refit.group, training, hooks, whole, refit.place or Path(), tested=True)
 
     def _fitted(self, folder: Path | None) -> Iterator[tuple[Refit, Model]]:
         """Yield each fit. Where a refit is not possible, as after a long gap, the site's earlier fit stays in use."""

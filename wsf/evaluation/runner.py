@@ -12,6 +12,7 @@ import pandas as pd
 from wsf.data.series import Series
 from wsf.errors import WsfError
 from wsf.evaluation.comparison import Comparison
+from wsf.evaluation.events import log_test_scores
 from wsf.evaluation.folder import BacktestFolder
 from wsf.evaluation.jobs import BacktestJob, JobKey, JobResult
 from wsf.evaluation.outcome import Outcome, combine
@@ -22,7 +23,7 @@ from wsf.evaluation.showcase import drawn_cases
 from wsf.evaluation.splits import TrainTestSplit, before_test, cases_of, lay_out, refit_splits
 from wsf.fleet.jobs import Pool, cause
 from wsf.forecaster import run_folder, storage
-from wsf.forecaster.jobs import check_hooks, check_settings, counting, fit_sites
+from wsf.forecaster.jobs import check_hooks, check_settings, counting, fit_sites, on_device, say_devices
 from wsf.forecaster.model import Model
 from wsf.forecaster.targets import with_capacities
 from wsf.hooks import Hooks
@@ -54,6 +55,7 @@ class Runner:
         ]
         self.sites, self.folder, self.pool, self.overwrite = sites, folder, pool, overwrite
         self.plan = plan = replace(plan, entries=entries)
+        self._hooks = hooks
         splits = lay_out(sites, plan.split_config)
         horizons = {plan.reference.config.leads(split.sites[0].step) for split in splits}
         if len(horizons) > 1:
@@ -95,7 +97,9 @@ class Runner:
             for schedule in self._surviving():
                 self._complete_runs(schedule, self.folder)
             self.folder.gather([key.folder(label) for _, label, key in self._shown()], self._attrs)
-        return self._comparison()
+        comparison = self._comparison()
+        log_test_scores(comparison, self.plan.entries, self.folder, self._hooks)
+        return comparison
 
     def forecasts(self) -> pd.DataFrame:
         """Read the forecasts, or with no folder make them again: the fits take far less memory than they do."""
@@ -134,7 +138,8 @@ class Runner:
             schedule = self._schedules[label]
             if keys:
                 count = sum(map(schedule.fits, keys))
-                log.info("%s: fitting%s", label, f" {count} times" if count > 1 else "")
+                times = f" {count} times" if count > 1 else ""
+                log.info("%s: fitting%s%s", label, times, on_device(schedule.entry.config, self.pool))
             if self.folder and any(key.shown for key in keys):
                 for place, split in schedule.runs():
                     run_folder.describe(self.folder.path / place, schedule.entry.config, split.training())
@@ -145,6 +150,8 @@ class Runner:
 
     def _keep(self, job: BacktestJob, result: JobResult) -> None:
         self._done.add(job.key)
+        if self.pool.remote:
+            say_devices(job.name, [outcome.record for outcome in result.outcomes])
         if not self.folder:
             self._results[job.key] = result
             return
@@ -234,7 +241,7 @@ def _usable(splits: list[TrainTestSplit], reference: Entry) -> list[TrainTestSpl
             split.cases, refit_splits(split, None, reference.train_last)[0].training(), strict=True
         ):
             try:
-                fit_sites(Model(config), [training])
+                fit_sites(Model(config), [training], quiet=True)
                 cases.append(case)
             except WsfError as error:
                 faults.append((f"{split.season} at {case.name!r}" if split.season else repr(case.name), error))

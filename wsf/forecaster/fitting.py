@@ -6,6 +6,7 @@ from time import perf_counter
 import numpy as np
 
 from wsf.data.series import Mask, Series, nanoseconds, spaced
+from wsf.devices.choice import describe_device
 from wsf.fit_context import FitContext, SplitSettings
 from wsf.forecaster.config import Config
 from wsf.forecaster.pipeline import Block, Pipeline
@@ -47,7 +48,10 @@ def _fit(config: Config, horizon: int, series: Series, usable: Mask, held_out: M
     learner, uncertainty = pipeline.learner, pipeline.uncertainty
     splits = TrainValSplit.split(pipeline.windows(series), horizon, usable, held_out)
     splits.windows.fit_front(splits.train.origins)
+    context.record["device"] = describe_device(context.device, getattr(context.settings, "devices", 1))
     learner.device = context.device
+    if uncertainty:
+        uncertainty.device = context.device
     started = perf_counter()
     learner.fit(splits, context)
     context.record["learner_seconds"] = round(perf_counter() - started, 3)

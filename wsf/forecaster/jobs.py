@@ -1,25 +1,27 @@
 """Fitting a table's sites as independent jobs, and keeping each as it finishes."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from wsf.data.series import SPEED, UNNAMED_SITE, Mask, Series, join
 from wsf.data.stops import find_stops
 from wsf.data.writing import safe_name
+from wsf.devices.choice import check_gpus, choose_device, describe_device
 from wsf.devices.failures import plain_gpu_failures
 from wsf.errors import WsfError
-from wsf.fit_context import FitContext, FitSettings, choose_device
+from wsf.fit_context import FitContext, FitSettings
 from wsf.fleet.jobs import Pool, UserCode, cause
 from wsf.forecaster import run_folder, storage
 from wsf.forecaster.config import Config
 from wsf.forecaster.model import Model
-from wsf.forecaster.names import parse_name
+from wsf.forecaster.names import LEARNERS, parse_name
 from wsf.forecaster.pipeline import Pipeline
 from wsf.forecaster.planner import SiteGroup, SitePlanner
 from wsf.forecaster.registering import register_all
@@ -40,6 +42,7 @@ class FitJob:
         hooks: The user's callbacks and loggers.
         whole: The sites uncut, which only a look-ahead front gets to see.
         place: The run folder, relative to the folder that the job is given.
+        tested: Whether a backtest will score the fit.
     """
 
     config: Config
@@ -48,6 +51,7 @@ class FitJob:
     hooks: Hooks | None = None
     whole: Mapping[str, Series] = field(default_factory=dict)
     place: Path = Path()
+    tested: bool = False
 
     @property
     def sites(self) -> list[Series]:
@@ -93,7 +97,7 @@ class FitJob:
         gap = Pipeline(config, model.horizon).lookback + model.horizon if len(seen) > 1 else 1
         usable = [full.times.isin(own.times[_trusted(own)]) for own, full in zip(sites, seen, strict=True)]
         rows = np.concatenate([np.append(mask, np.zeros(gap, dtype=bool)) for mask in usable])[:-gap]
-        context = self._context(folder)
+        context = replace(self._context(folder), quantity=seen[0].quantity)
         with plain_gpu_failures(), seeded(config.seed, context.device):
             pipeline = fit_pipeline(config, model.horizon, join(seen, gap) if len(seen) > 1 else seen[0], rows, context)
         model.pipelines = dict.fromkeys(self.group.sites, pipeline)
@@ -105,8 +109,10 @@ class FitJob:
             hooks = hooks.within(safe_name(self.group.sites[0]))
         checkpoints = folder and folder / self.checkpoints[0]
         logs = folder / self._own(run_folder.LOGS) if folder and (hooks is None or hooks.tensorboard) else None
-        device = choose_device(config.device)
-        return FitContext(self.name, config.training, config.seed, device, checkpoints, logs, hooks=hooks)
+        device = fit_device(config)
+        return FitContext(
+            self.name, config.training, config.seed, device, checkpoints, logs, {}, hooks, tested=self.tested
+        )
 
     def _own(self, section: str) -> Path:
         return self.place / section / (safe_name(self.group.sites[0]) if self.group.one_of_many else "")
@@ -125,11 +131,31 @@ def _trusted(series: Series) -> Mask:
 
 def check_settings(config: Config, horizon: int, pool: Pool) -> None:
     """Refuse settings that do not go together, or not with this machine or pool."""
-    if not pool.remote:
-        choose_device(config.device)
-    if isinstance(config.training, FitSettings):
-        pool.check(config.training.devices)
+    devices = getattr(config.training, "devices", 1)
+    pool.check(devices)
     _ = Pipeline(config, horizon).lookback
+    if not pool.remote:
+        if config.device == "cuda":
+            choose_device(config.device)
+        check_gpus(fit_device(config), devices)
+
+
+def fit_device(config: Config) -> str:
+    """Return the device that a fit uses on this machine: the CPU, if none of its parts can use a GPU."""
+    learner, uncertainty = LEARNERS[parse_name(config.model).learner].load(), config.uncertainty()
+    cpu_only = learner.cpu_only and (uncertainty is None or uncertainty.cpu_only)
+    return "cpu" if cpu_only else choose_device(config.device)
+
+
+def on_device(config: Config, pool: Pool) -> str:
+    """Return such as " on cpu", or "" if only a cluster's workers can tell."""
+    return "" if pool.remote else f" on {describe_device(fit_device(config), getattr(config.training, 'devices', 1))}"
+
+
+def say_devices(label: str, records: Iterable[Mapping[str, Any]]) -> None:
+    """Say which devices the fits with these records have used."""
+    if devices := sorted({record["device"] for record in records if "device" in record}):
+        log.info("%s: fitted on %s", label, "; ".join(devices))
 
 
 def check_hooks(hooks: Hooks | None, configs: Sequence[Config]) -> None:
@@ -164,10 +190,12 @@ def fit_sites(
     overwrite: bool = False,
     pool: Pool | None = None,
     hooks: Hooks | None = None,
+    quiet: bool = False,
 ) -> Model:
     """Fit a new `model` to every site, and return it. A site that cannot be fitted is in `failures`, unless none can.
 
-    With `folder`, write a run folder there. The sites are fitted in `pool`, or else one after another.
+    With `folder`, write a run folder there. The sites are fitted in `pool`, or else one after another. Unless
+    `quiet`, a note says on which device.
     """
     model.step, pool = sites[0].step, pool or Pool()
     model.config = run_folder.resumed(folder if resume else None, model.config)
@@ -187,6 +215,8 @@ def fit_sites(
             jobs = [job for job in jobs if not _adopt_finished(model, folder, job.group.sites[0])]
             if model.pipelines:
                 log.info("%s: %d of %d sites kept from the earlier run", config.label, len(model.pipelines), len(sites))
+        if jobs and not quiet:
+            log.info("%s: fitting%s", config.label, on_device(config, pool))
         with closing(pool.run(jobs, folder)) as results, counting(f"{config.label}, site", len(jobs)) as advance:
             for job, result in results:
                 if isinstance(result, Exception):
@@ -196,6 +226,8 @@ def fit_sites(
                         storage.save(result, folder / run_folder.finished(job.group.sites[0]))
                     model.adopt(result)
                 advance()
+        if pool.remote:
+            say_devices(config.label, [pipeline.record for pipeline in model.pipelines.values()])
         # Jobs end in any order, and the model must not show which.
         for name in ("pipelines", "neighbours", "weather", "failures"):
             found = getattr(model, name)

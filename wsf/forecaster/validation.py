@@ -9,8 +9,9 @@ import torch
 from wsf.data.series import Series
 from wsf.distribution import Floats
 from wsf.fit_context import FitContext
-from wsf.forecaster.config import Config, flatten
+from wsf.forecaster.config import Config
 from wsf.forecaster.forecast import block_table
+from wsf.forecaster.hparams import hparams_row, plain_settings, summary_writer
 from wsf.forecaster.pipeline import Block
 from wsf.learners.persistence import Persistence
 from wsf.metrics import CRPS, RMSE, Coverage
@@ -58,8 +59,7 @@ def log_summary(
     context: FitContext, config: Config, series: Series, block: Block, observed: Floats, scores: Scores
 ) -> None:
     """Log the settings with the final scores, and in TensorBoard a fan chart from the middle of the held-out rows."""
-    settings = {name: value for name, value in flatten(config.to_dict()).items() if not name.startswith("data.")}
-    plain = {name: value if isinstance(value, int | float | str) else str(value) for name, value in settings.items()}
+    plain = plain_settings(config) | {"fitted_on": context.record["device"]}
     final = {f"final/{name}": value for name, value in scores.items() if value is not None}
     if context.hooks and context.hooks.loggers:
         from wsf.training.loggers import user_loggers
@@ -73,15 +73,15 @@ def log_summary(
             logger.finalize("success")
     if not context.logs:
         return
-    from torch.utils.tensorboard import SummaryWriter
-
     from wsf.plots.fan import fan_chart
 
-    with SummaryWriter(str(context.logs)) as writer:
-        writer.add_hparams(plain, final, run_name=".")
+    # Models hold out different rows, so a backtest shows its test scores in place of these.
+    row = {} if context.tested else hparams_row(config, context.record["device"], "Validation", scores)
+    with summary_writer(context.logs, "fit", row) as writer:
         middle = slice(len(observed) // 2, len(observed) // 2 + 1)
         shown = block.take(middle)
         table = block_table(series, config.label, shown).assign(observed=observed[middle][0])
         past = series.rows(max(shown.origins[0] - 2 * observed.shape[1], 0), shown.origins[0] + 1)
         history = pd.DataFrame({"time": past.times, series.quantity.column: past.target})
-        writer.add_figure("forecast", fan_chart(table, history, series.quantity), 0, close=False)
+        figure, epochs = fan_chart(table, history, series.quantity), len(context.record.get("curve", ()))
+        writer.add_figure("validation/forecast_final", figure, epochs, close=False)

@@ -19,6 +19,7 @@ class AR(TabularLearner[ARSettings]):
     """A direct regression for each lead, so errors do not compound."""
 
     settings_type = ARSettings
+    cpu_only = True
 
     def fit_table(self, examples: LagExamples, context: FitContext) -> State:
         return {"coefficients": ridge(examples.inputs, examples.changes, self.settings.penalty)}

@@ -37,6 +37,7 @@ class ARMA(LaggedLearner[ARMASettings]):
     """
 
     settings_type = ARMASettings
+    cpu_only = True
 
     def __init__(self, settings: ARMASettings, front: AnyFront, horizon: int) -> None:
         super().__init__(settings, front, horizon)

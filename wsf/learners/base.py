@@ -51,6 +51,8 @@ class Learner(Part[S]):
     """Whether it reads weather forecasts, from `windows.series.weather`."""
     needs_weather: ClassVar[bool] = False
     """Whether it is refused without them."""
+    cpu_only: ClassVar[bool] = False
+    """Whether it works on the CPU whatever its `device` is."""
 
     def __init__(self, settings: S, front: AnyFront, horizon: int) -> None:
         super().__init__(settings)

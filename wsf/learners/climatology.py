@@ -15,6 +15,7 @@ class Climatology(Learner[Settings]):
     """The mean and quantiles of all past values, at every lead."""
 
     own_distribution = True
+    cpu_only = True
 
     def fit(self, splits: TrainValSplit, context: FitContext) -> None:
         target = splits.everything.target

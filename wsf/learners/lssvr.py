@@ -32,6 +32,7 @@ class LSSVR(TabularLearner[LSSVRSettings]):
     """All leads share the kernel, its two parameters and the support vectors."""
 
     settings_type = LSSVRSettings
+    cpu_only = True
 
     def fit_table(self, examples: LagExamples, context: FitContext) -> State:
         c, gamma = self._parameters(examples, context.seed)

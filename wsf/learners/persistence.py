@@ -22,6 +22,7 @@ class Persistence(Learner[Settings]):
     """The latest value, spread by the quantiles of all past changes over each lead."""
 
     own_distribution = True
+    cpu_only = True
 
     def fit(self, splits: TrainValSplit, context: FitContext) -> None:
         self.state = {"changes": change_quantiles(splits.everything.target, range(1, self.horizon + 1))}

@@ -30,6 +30,7 @@ class QR(TabularLearner[QRSettings]):
 
     settings_type = QRSettings
     own_distribution = True
+    cpu_only = True
 
     @property
     def levels(self) -> Floats:

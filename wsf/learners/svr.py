@@ -37,6 +37,7 @@ class SVR(TabularLearner[SVRSettings]):
     """A machine for each fitted lead. They draw on the same rows, so one kernel matrix forecasts them all."""
 
     settings_type = SVRSettings
+    cpu_only = True
 
     def fit_table(self, examples: LagExamples, context: FitContext) -> State:
         c, gamma = self._parameters(examples)

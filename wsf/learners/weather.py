@@ -29,6 +29,7 @@ class Weather(Learner[Settings]):
     """
 
     own_distribution = uses_weather = needs_weather = True
+    cpu_only = True
 
     def fit(self, splits: TrainValSplit, context: FitContext) -> None:
         rows, windows = splits.everything, splits.windows

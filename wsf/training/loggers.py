@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from pytorch_lightning.callbacks import ModelCheckpoint
-from pytorch_lightning.loggers import CSVLogger, Logger, TensorBoardLogger
+from pytorch_lightning.loggers import CSVLogger, Logger
 
 from wsf.fit_context import FitContext
+from wsf.training.run_logger import RunFolderLogger
 
 
 class PrefixedLogger(Logger):
@@ -94,5 +95,5 @@ def shared_with_processes(context: FitContext) -> Iterator[None]:
 
 def all_loggers(context: FitContext) -> list[Logger]:
     """Return the user's loggers, so that the first is `trainer.logger`, and then the run folder's."""
-    own = [TensorBoardLogger(context.logs, name="", version="", default_hp_metric=False)] if context.logs else []
+    own = [RunFolderLogger(context.logs, context.quantity)] if context.logs else []
     return [*user_loggers(context), *own]

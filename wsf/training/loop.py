@@ -1,29 +1,27 @@
 """The one path by which every network is trained."""
 
-import logging
 import re
 import signal
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
 import pytorch_lightning as pl
-import torch
 from lightning_fabric.plugins.environments.lightning import LightningEnvironment
-from lightning_fabric.utilities.warnings import PossibleUserWarning
 from pytorch_lightning.callbacks import Checkpoint, ProgressBar
-from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import SIGTERMException
 from torch.multiprocessing.spawn import ProcessRaisedException
 
+from wsf.devices.choice import check_gpus
 from wsf.devices.failures import gpu_failure, plain_gpu_failures
 from wsf.errors import WsfError
 from wsf.fit_context import FitContext
 from wsf.training.batches import MIN_STEPS_PER_EPOCH
 from wsf.training.checkpoints import LastCheckpoint, SafeCheckpointIO
+from wsf.training.distributed import SpawnedDDP
 from wsf.training.loggers import all_loggers, shared_with_processes
 from wsf.training.module import ForecastModule
 from wsf.training.progress_bar import EpochBar
+from wsf.training.quiet import quiet_lightning
 from wsf.training.stopping import KeepBest
 from wsf.training.user_callbacks import user_callbacks
 
@@ -33,8 +31,7 @@ def train(
 ) -> None:
     """Train `module.network` in place, from the fit's checkpoint if it has one, and record the curve."""
     settings = module.settings
-    if context.device == "cuda" and settings.devices > torch.cuda.device_count():
-        raise WsfError(f"--devices is {settings.devices}, but there are only {torch.cuda.device_count()} GPUs.")
+    check_gpus(context.device, settings.devices)
     with user_callbacks(context) as users, shared_with_processes(context) if settings.devices > 1 else nullcontext():
         _fit(module, data, context, callbacks, users)
     module.network.cpu().eval()
@@ -51,17 +48,19 @@ def _fit(
     settings = module.settings
     users_bar, loggers = any(isinstance(callback, ProgressBar) for callback in users), all_loggers(context)
     module.scored = bool(users or loggers)
-    callbacks = [*callbacks, *users] if users_bar else [*callbacks, *users, EpochBar(context.label)]
+    callbacks = (
+        [*callbacks, *users] if users_bar else [*callbacks, *users, EpochBar(f"{context.label} on {context.device}")]
+    )
     if settings.patience is not None:
         callbacks.append(KeepBest(settings.patience))
     last = None
     if context.checkpoints:
         callbacks.append(last := LastCheckpoint(context.checkpoints))
-    with _quiet_lightning():
+    with quiet_lightning():
         trainer = pl.Trainer(
             accelerator=context.device,
             devices=settings.devices,
-            strategy=_SpawnedDDP() if settings.devices > 1 else "auto",
+            strategy=SpawnedDDP(context.device) if settings.devices > 1 else "auto",
             precision=settings.precision,
             max_epochs=settings.max_epochs,
             callbacks=callbacks,
@@ -79,19 +78,6 @@ def _fit(
         )
         with _plain_failures(trainer):
             trainer.fit(module, datamodule=data, ckpt_path=last.path if last and last.path.exists() else None)
-
-
-class _SpawnedDDP(DDPStrategy):
-    """Spawns processes for this one fit. Decomposing, the closed-form stages and saving stay in the calling process."""
-
-    def __init__(self) -> None:
-        # Decoders' biases, and classes that a batch happens to lack, get no gradient.
-        super().__init__(start_method="spawn", find_unused_parameters=True)
-
-    def setup_environment(self) -> None:
-        self._quiet = _quiet_lightning()
-        self._quiet.__enter__()  # for the life of the spawned process
-        super().setup_environment()
 
 
 @contextmanager
@@ -114,20 +100,3 @@ def _plain_failures(trainer: pl.Trainer) -> Iterator[None]:
             raise
         signal.signal(signal.SIGINT, on_interrupt)
         raise KeyboardInterrupt from None
-
-
-@contextmanager
-def _quiet_lightning() -> Iterator[None]:
-    """Hold back Lightning's banners, and its advice on loaders and devices, which does not apply to this path."""
-    logs = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels = [log.level for log in logs]
-    for log in logs:
-        log.setLevel(logging.WARNING)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PossibleUserWarning)
-            warnings.filterwarnings("ignore", ".*LeafSpec.*")
-            yield
-    finally:
-        for log, level in zip(logs, levels, strict=True):
-            log.setLevel(level)

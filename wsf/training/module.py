@@ -10,6 +10,8 @@ from torch import Tensor, nn
 from wsf.errors import WsfError
 from wsf.fit_context import FitSettings
 from wsf.seeding import reseed, stream_seed
+from wsf.training.pace import Pace, leading_size
+from wsf.training.run_logger import RunFolderLogger
 from wsf.training.scores import ValidationOutput, epoch_scores
 
 
@@ -20,7 +22,7 @@ class ForecastModule(pl.LightningModule):
 
     Attributes:
         curve: A row per finished epoch. It is part of the state, so it survives a resume and a DDP process's end.
-        scored: Whether to log the validation CRPS and skill as well as the losses.
+        scored: Whether to log the validation CRPS and skill, the gradient's norm and the speed, besides the losses.
     """
 
     def __init__(self, network: nn.Module, settings: FitSettings, seed: int) -> None:
@@ -29,6 +31,7 @@ class ForecastModule(pl.LightningModule):
         self.curve: list[dict[str, float]] = []
         self.scored = False
         self._losses: list[Tensor] = []
+        self._pace = Pace()
 
     def loss(self, batch: Any) -> Tensor:
         """Return a batch's loss, without waiting for the device."""
@@ -38,15 +41,29 @@ class ForecastModule(pl.LightningModule):
         """Return the validation loss and the forecasts behind it."""
         raise NotImplementedError
 
+    def windows_in(self, batch: Any) -> int:
+        """Return the number of examples in a training batch."""
+        return leading_size(batch)
+
     def on_train_epoch_start(self) -> None:
         reseed(stream_seed(self.seed, self.current_epoch, self.global_rank), self.device.type)
+        self._pace = Pace()
 
     def training_step(self, batch: Any) -> Tensor:
         loss = self.loss(batch)
         self._losses.append(loss.detach())
+        self._pace.windows += self.windows_in(batch)
         return loss
 
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self.scored and self._pace.norm_is_due():
+            # Lightning leaves it to a fused optimiser to undo the scaling of 16-mixed.
+            scaler = getattr(self.trainer.precision_plugin, "scaler", None)
+            scale = scaler.get_scale() if scaler and optimizer.defaults.get("fused") else 1.0
+            self._pace.add_norm(self.network.parameters(), scale)
+
     def validation_step(self, batch: Any) -> None:
+        pace = self._pace.figures(self.trainer.world_size)
         loss, output = self.validation_loss(batch)
         # Reducing both gives every process the same figures, and so the same decision to stop.
         losses = self.trainer.strategy.reduce(torch.stack([torch.stack(self._losses).mean().float(), loss.float()]))
@@ -61,7 +78,10 @@ class ForecastModule(pl.LightningModule):
         figures = {"loss/train": training, "loss/validation": validation}
         figures["learning_rate"] = self.trainer.optimizers[0].param_groups[0]["lr"]
         if self.scored:
-            figures |= {f"validation/{name}": value for name, value in epoch_scores(output).items()}
+            figures |= {f"validation/{name}": value for name, value in epoch_scores(output).items()} | pace
+            for logger in self.trainer.loggers:
+                if isinstance(logger, RunFolderLogger):
+                    logger.log_fan(output, len(self.curve))
         # Lightning plots against `step` where one is logged.
         self.log_dict(figures | {"step": float(len(self.curve))}, batch_size=1)
         # The names that callbacks customarily monitor, and that can stand in a checkpoint's file name.

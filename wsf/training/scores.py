@@ -24,15 +24,21 @@ class ValidationOutput(NamedTuple):
     """`(origin, lead, level)`, if the network gives them"""
 
 
-def epoch_scores(output: ValidationOutput) -> dict[str, float]:
-    """Return the CRPS, and the skill over persistence.
+def scored_part(output: ValidationOutput) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Return the fields of `output` for some of its origins, on the CPU.
 
-    A point forecast has no uncertainty layer yet, so it is given the spread of its own errors, as is persistence.
+    A point forecast has no uncertainty layer yet, so it is given the spread of its own errors.
     """
     few = slice(None, None, -(-len(output.mean) // SCORED_ORIGINS))
     mean, observed, latest = (values[few].float().cpu() for values in (output.mean, output.observed, output.latest))
-    held = latest[:, None].expand_as(mean)
     quantiles = _to_quantiles(mean, observed) if output.quantiles is None else output.quantiles[few].float().cpu()
+    return latest, mean, observed, quantiles
+
+
+def epoch_scores(output: ValidationOutput) -> dict[str, float]:
+    """Return the CRPS, and the skill over persistence, which is given the spread of its own errors."""
+    latest, mean, observed, quantiles = scored_part(output)
+    held = latest[:, None].expand_as(mean)
     crps, rmse = CRPS(mean.shape[1]), RMSE(mean.shape[1])
     own_crps, held_crps = crps(quantiles, observed), crps(_to_quantiles(held, observed), observed)
     return {

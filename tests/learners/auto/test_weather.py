@@ -200,7 +200,7 @@ def test_a_stopped_run_resumes_to_the_same_model_and_has_its_curves(tmp_path):
     forecasts = (values(own.predict(data("speed"), weather=runs("speed"))) for own in (resumed, model("speed")))
     np.testing.assert_array_equal(*forecasts)
     events = EventAccumulator(str(tmp_path / "tensorboard/weather")).Reload()
-    assert [event.step for event in events.Scalars("validation/crps_skill")] == [1, 2, 3, 4]
+    assert [event.step for event in events.Scalars("metrics/crps_skill")] == [1, 2, 3, 4]
 
 
 def test_two_processes_train_as_good_a_model():

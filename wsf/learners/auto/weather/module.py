@@ -172,6 +172,10 @@ class WeatherModule(ForecastModule):
         output = ValidationOutput(latest, quantiles @ self.mean_weights, observed, quantiles)
         return self._pinball(scaled, batch.observed), output
 
+    def windows_in(self, batch: WeatherBatch) -> int:
+        """Each member's pairs, at all sites."""
+        return math.prod(batch.features.shape[1:3])
+
     def on_train_batch_start(self, batch: WeatherBatch, batch_idx: int) -> None:
         """The rate follows from the step alone, so a resumed run has that of an unbroken one."""
         done = self.global_step / self.total_steps
