@@ -9,7 +9,7 @@ x-training: &training
     - home:/home/wsf
   init: true  # passes Ctrl-C and SIGTERM on, and reaps the workers
   network_mode: none  # the loopback address is all that --workers and --devices need
-  shm_size: 2gb  # for Ray's object store
+  shm_size: 2gb  # for Ray's object store, and for NCCL
 
 services:
   train:
