@@ -1,5 +1,6 @@
 """A backtest's test scores in TensorBoard and in the user's loggers. All its models have the same test rows."""
 
+import math
 from collections.abc import Sequence
 
 from wsf.evaluation.comparison import Comparison
@@ -20,8 +21,7 @@ def log_test_scores(
         return
     ranking = comparison.ranking.set_index("model")
     for entry in (entry for entry in entries if entry.label in ranking.index):
-        own = ranking.loc[entry.label, list(SCORES)].astype(float).dropna()
-        scores = {str(name): round(value, 6) for name, value in own.items()}
+        scores = {name: round(value, 6) for name in SCORES if math.isfinite(value := float(ranking[name][entry.label]))}
         for logger, prefix in hooks.within(entry.label).claim_loggers() if hooks else ():
             logger.log_metrics({f"{prefix}test/{name}": value for name, value in scores.items()}, step=0)
             logger.finalize("success")

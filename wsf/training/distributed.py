@@ -79,7 +79,7 @@ class _Launcher(_MultiProcessingLauncher):
 
     def __getstate__(self) -> dict[str, Any]:
         """The launcher is sent along too, and the strategy would bring all the tensors with it."""
-        few = SimpleNamespace(accelerator=None, num_processes=self._strategy.num_processes)
+        few = SimpleNamespace(accelerator=None, num_processes=len(self._strategy.parallel_devices or ()))
         return super().__getstate__() | {"_strategy": few}
 
 
