@@ -54,6 +54,8 @@ class Learner(Part[S]):
     """Whether it is refused without them."""
     needs_training: ClassVar[bool] = True
     """If not, `set_up` alone makes it ready to forecast."""
+    cpu_only: ClassVar[bool] = False
+    """Whether it works on the CPU whatever its `device` is."""
 
     def __init__(self, settings: S, front: AnyFront, horizon: int) -> None:
         super().__init__(settings)
