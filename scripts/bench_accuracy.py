@@ -3,8 +3,9 @@
     python scripts/bench_accuracy.py FILE=TEST_FROM... --models auto,swlstm-gpr
     python scripts/bench_accuracy.py FILE=TEST_FROM... --ingredients
 
-The second form leaves the test periods out, and scores `auto` less one ingredient at a time on the last quarter of the
-rest. Both work the scores out here, from the forecast table, so that any library's forecasts can be scored alike.
+The second form leaves the test periods out, and scores the last quarter of the rest with `auto`'s own networks, less
+one ingredient at a time. Both work the scores out here, from the forecast table, so that any library's forecasts can be
+scored alike.
 """
 
 import argparse
@@ -27,7 +28,6 @@ INGREDIENTS = {
     "defaults": {},
     **{f"without {name}": {"learner.without": [name]} for name in get_args(Ingredient)},
     "untrained networks": {"training.max_epochs": 0},
-    "no pre-trained network": {"learner.weights": None},
     "two members": {"learner.members": 2},
     "no calibration": {"calibration.window": 0},
     "a half-life of a year": {"learner.half_life": 365},
@@ -84,7 +84,7 @@ if __name__ == "__main__":
         if options.ingredients:
             data = data[data.time < test_from]
             test_from = data.time.iloc[len(data) * 3 // 4]
-            cases = {name: ("auto", settings) for name, settings in INGREDIENTS.items()}
+            cases = {name: ("auto", {"learner.weights": None} | settings) for name, settings in INGREDIENTS.items()}
         for label, (model, settings) in cases.items():
             rows[label, Path(path).name] = measure(data, test_from, model, settings)
     figures = pd.DataFrame(rows).T

@@ -31,6 +31,19 @@ def test_a_model_is_fitted_saved_loaded_and_forecasts_on_the_gpu(name, weather, 
     np.testing.assert_allclose(values(on_cpu), fresh, atol=1e-4)
 
 
+def test_pretraining_and_its_forecasts_run_on_the_gpu(tmp_path):
+    settings = {"network.hidden": 8, "network.swlstm_layers": 1, "training.max_epochs": 1, "training.epoch_size": 256}
+    with simulated_gpu() as gpu:
+        scores = wsf.pretrain([wind(24 * 40, seed) for seed in range(2)], tmp_path, settings=settings)
+        assert gpu.calls["backward"]
+        wsf.load(tmp_path, device="cuda", step="1h").save(tmp_path / "model.wsf")
+        gpu.calls.clear()
+        found = values(wsf.load(tmp_path / "model.wsf", device="cuda").predict(DATA))
+        assert gpu.calls
+    assert scores.crps.notna().all()
+    np.testing.assert_allclose(values(wsf.load(tmp_path).predict(DATA)), found, atol=1e-4)
+
+
 def test_the_gpr_learner_sends_the_gpu_hundreds_of_origins_at_once():
     fitted, splits, context = unfitted_learner("gpr", wind(1000))
     fitted.fit(splits, context)

@@ -120,6 +120,16 @@ def test_auto_with_a_neighbour_and_weather_calibrated_on_recent_history(tmp_path
     assert (about["site"], about["calibrated_at"]) == ("south", south.times[-1].isoformat())
 
 
+def test_pretrained_is_exported_with_no_data(tmp_path):
+    assert main(["export", "pretrained", "--step", "1h", "--horizon", "30h", "--out", str(tmp_path / "a.onnx")]) == 0
+    data, origins = wind(2600, seed=1), [47, 400, 2599]
+    data.loc[395:, "temperature"], data.loc[2000:2100, "wind_speed"] = np.nan, np.nan
+    about, found = served(tmp_path / "a.onnx", dict(data.drop(columns="time").items()), data.time, origins)
+    model = wsf.load("pretrained", horizon="30h")
+    np.testing.assert_allclose(found, [values(model.predict(data[: row + 1])) for row in origins], atol=1e-3, rtol=0)
+    assert (about["rows"], about["fewest_rows"], list(about["inputs"])) == (102 * 24, 48, ["values"])
+
+
 def test_the_file_holds_no_paths(exported):
     content = exported("vc-sdae-elm")[1].read_bytes()
     assert str(Path(wsf.__file__).parent).encode() not in content

@@ -15,6 +15,7 @@ from wsf.cli.main import main
 from wsf.learners.pretrained import examples
 from wsf.learners.pretrained.corpus import CorpusSettings, read_corpus
 from wsf.learners.pretrained.network import NetworkShape
+from wsf.learners.pretrained.weights import Weights
 
 TINY = {"network.hidden": 16, "network.blocks": 1, "training.max_epochs": 3, "training.epoch_size": 1024}
 
@@ -70,6 +71,16 @@ def test_the_result_serves_wherever_the_built_in_weights_do(run, tmp_path, capsy
     assert wsf.load(tmp_path / "auto.wsf").settings["learner"]["weights"] == "run"
     with pytest.raises(wsf.WsfError, match=r"step is 2h\. Leave learner\.weights out"):
         fitted("auto", wind(step="2h"), learner__weights=str(run))
+
+
+def test_a_backtest_does_not_keep_the_results_of_weights_that_have_changed(run, tmp_path):
+    (file := tmp_path / "weights.safetensors").write_bytes((run / file.name).read_bytes())
+    options = {"out": tmp_path / "test", "settings": {"learner.weights": str(file)}}
+    first = wsf.backtest(wind(), ["pretrained"], 3, **options).ranking.crps
+    assert list(wsf.backtest(wind(), ["pretrained"], 3, **options).ranking.crps) == list(first)
+    file.write_bytes(Weights.find("builtin").content.tobytes())
+    with pytest.raises(wsf.WsfError, match="holds pretrained with a digest of the weights"):
+        wsf.backtest(wind(), ["pretrained"], 3, **options)
 
 
 def test_held_out_stations_and_days_are_never_trained_on(tmp_path):

@@ -24,6 +24,7 @@ from wsf.files import replacing
 from wsf.forecaster import run_folder
 from wsf.forecaster.config import Config, flatten
 from wsf.forecaster.upgrading import as_stored, continuing
+from wsf.learners.pretrained.weights import Weights
 from wsf.version import VERSION
 
 CONFIG, FORECASTS, REPORT, MODELS = "config.yaml", "forecasts.parquet", "report.html", "models"
@@ -73,7 +74,7 @@ class BacktestFolder:
             "another test period or split": _digest(splits),
             "another version of wsf": VERSION,
         }
-        wanted = {label: flatten(entry.to_dict()) for entry in plan.entries for label in entry.labels}
+        wanted = {label: _identity(entry) for entry in plan.entries for label in entry.labels}
         # A setting that is newer than the folder changes nothing in it, unless `as_stored` gives it a value.
         before["models"] = {k: wanted.get(k, {}) | flatten(as_stored(own)) for k, own in before["models"].items()}
         finished = {label: own for label, own in before["models"].items() if not overwrite and self._has_results(label)}
@@ -215,6 +216,14 @@ def _parquet(target: Path, attrs: Mapping[str, Any] | None = None) -> Iterator[C
         yield write
         assert writer is not None
         writer.add_key_value_metadata({"wsf.parts": json.dumps(jobs)})
+
+
+def _identity(entry: Entry) -> dict[str, Any]:
+    """Return what a model's results depend on. Pre-trained weights may change under the same name."""
+    if entry.config.weights is None:
+        return flatten(entry.to_dict())
+    digest = hashlib.sha256(Weights.find(entry.config.weights).content).hexdigest()[:12]
+    return flatten(entry.to_dict()) | {"a digest of the weights": digest}
 
 
 def _digest(splits: Sequence[TrainTestSplit]) -> str:

@@ -17,7 +17,7 @@ from wsf.evaluation.splits import Case, TrainTestSplit
 from wsf.fit_context import FitSettings
 from wsf.fleet.jobs import UserCode
 from wsf.forecaster.config import Config
-from wsf.forecaster.jobs import FitJob, counting, user_code
+from wsf.forecaster.jobs import FitJob, asked_device, counting, user_code
 from wsf.forecaster.model import Model
 from wsf.forecaster.planner import SiteGroup
 from wsf.hooks import Hooks
@@ -91,7 +91,7 @@ class BacktestJob:
 
     @property
     def device(self) -> str:
-        return self.config.device
+        return asked_device(self.config)
 
     @property
     def checkpoints(self) -> list[Path]:

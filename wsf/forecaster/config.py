@@ -119,6 +119,12 @@ class Config:
         return not _learner_type(parsed).needs_training and _uncertainty_name(parsed) is None
 
     @property
+    def weights(self) -> str | None:
+        """The pre-trained weights that a fit reads, if any."""
+        users_own = LEARNERS[parse_name(self.model).learner].registered
+        return None if users_own else getattr(self.sections["learner"], "weights", None)
+
+    @property
     def training(self) -> Settings:
         return cast(Settings, self.sections["training"])
 

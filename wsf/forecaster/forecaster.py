@@ -164,7 +164,7 @@ class Forecaster:
             source: A file, several files or a table.
             options: Options of `wsf.read`. They win over those of training, and so does a unit that the file states.
         """
-        if self._takes_any_step():
+        if self._config.needs_no_fit and not self._model.reading:
             return read(source, **({**self._config.reading_options, **options}))
         model = self._fitted()
         return RememberedReading(model.reading, model.config, model.step).read(source, options)

@@ -63,7 +63,7 @@ class FitJob:
 
     @property
     def device(self) -> str:
-        return self.config.device
+        return asked_device(self.config)
 
     @property
     def checkpoints(self) -> list[Path]:
@@ -140,11 +140,15 @@ def check_settings(config: Config, horizon: int, pool: Pool) -> None:
         check_gpus(fit_device(config), devices)
 
 
-def fit_device(config: Config) -> str:
-    """Return the device that a fit uses on this machine: the CPU, if none of its parts can use a GPU."""
+def asked_device(config: Config) -> str:
+    """Return the device that a fit asks for: the CPU, if none of its parts can use a GPU."""
     learner, uncertainty = LEARNERS[parse_name(config.model).learner].load(), config.uncertainty()
-    cpu_only = learner.cpu_only and (uncertainty is None or uncertainty.cpu_only)
-    return "cpu" if cpu_only else choose_device(config.device)
+    return "cpu" if learner.cpu_only and (uncertainty is None or uncertainty.cpu_only) else config.device
+
+
+def fit_device(config: Config) -> str:
+    """Return the device that a fit uses on this machine."""
+    return choose_device(asked_device(config))
 
 
 def on_device(config: Config, pool: Pool) -> str:

@@ -44,8 +44,8 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     config = model.config.to_dict()
     for paths in ("files", "weather"):  # a model is passed around, and paths on this disk are nobody's business
         config.get("data", {}).pop(paths, None)
-    if not parse_name(model.config.model).registered and config.get("learner", {}).get("weights"):
-        config["learner"]["weights"] = Path(config["learner"]["weights"]).name
+    if model.config.weights:
+        config["learner"]["weights"] = Path(model.config.weights).name
     places, fits = model.fitted()
     manifest = {
         "format": FORMAT,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from wsf.data.series import UNNAMED_SITE, Series, ahead, nanoseconds
+from wsf.devices.choice import choose_device
 from wsf.errors import WsfError
-from wsf.fit_context import choose_device
 from wsf.forecaster.config import Config
 from wsf.forecaster.model import Model
 from wsf.forecaster.names import PRETRAINED

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from wsf.forecaster.config import Config, flatten, has_setting, merge
-from wsf.forecaster.names import parse_name
+from wsf.forecaster.names import LEARNERS, parse_name
 
 # Each of these settings, with the value that does what wsf did before it existed.
 AS_BEFORE = {"learner.weather": "origin", "learner.weights": None}
@@ -26,4 +26,4 @@ def continuing(config: Config, stored: Mapping[str, Any]) -> Config:
 
 
 def _applies(model: str, key: str) -> bool:
-    return not parse_name(model).registered and has_setting(model, key)
+    return not LEARNERS[parse_name(model).learner].registered and has_setting(model, key)

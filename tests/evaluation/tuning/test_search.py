@@ -171,7 +171,7 @@ def test_the_folder_holds_the_best_settings_the_report_and_the_hyperparameters(d
     started = events.PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
     logged = metadata.parse_session_start_info_plugin_data(started).hparams
     assert logged["learner.lags"].number_value == best["learner.lags"]
-    assert events.Scalars("trial/crps")[0].value == pytest.approx(best["crps"])
+    assert logged["Held-out CRPS"].number_value == pytest.approx(best["crps"])
 
 
 @pytest.mark.parametrize(

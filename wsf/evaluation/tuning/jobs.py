@@ -19,10 +19,9 @@ from wsf.evaluation.splits import TrainTestSplit
 from wsf.evaluation.tuning.blocks import scored_cases
 from wsf.evaluation.tuning.sampling import is_behind
 from wsf.evaluation.tuning.trial import Trial
-from wsf.fit_context import choose_device
 from wsf.fleet.jobs import UserCode, cause
 from wsf.forecaster.config import Config
-from wsf.forecaster.jobs import user_code
+from wsf.forecaster.jobs import asked_device, fit_device, user_code
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class TrialJob:
 
     @property
     def device(self) -> str:
-        return self.config.device
+        return asked_device(self.config)
 
     @property
     def checkpoints(self) -> list[Path]:
@@ -66,7 +65,7 @@ class TrialJob:
     def _run(self, trial: Trial) -> None:
         has_weather = any(series.weather for block in self.blocks for series in block.sites)
         config, losses = self.config.with_settings(self.values).settled(has_weather), []
-        trial.device = choose_device(config.device)
+        trial.device = fit_device(config)
         for block in self.blocks:
             if trial.scores and self.rivals and is_behind(trial.scores, self.rivals):
                 trial.state = "pruned"

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wsf.data.writing import write_table
 from wsf.evaluation.plan import SHARED
@@ -14,6 +15,7 @@ from wsf.evaluation.tuning.folder import BACKTEST, BEST, TRIALS, SearchFolder
 from wsf.evaluation.tuning.space import Range, Space, value_text
 from wsf.evaluation.tuning.trial import Trial
 from wsf.evaluation.tuning.verdict import setting, verdict
+from wsf.forecaster.hparams import summary_writer
 from wsf.forecaster.run_folder import LOGS
 
 
@@ -45,11 +47,7 @@ def write_final(folder: SearchFolder, findings: Findings) -> None:
 
 
 def log_trial(folder: SearchFolder, space: Space, trial: Trial, persistence: Trial) -> None:
-    """Write a trial as one run of TensorBoard's hyperparameters tab.
-
-    The tab takes its columns from one run, so each has them all, with NaN for what it did not reach.
-    """
-    from torch.utils.tensorboard import SummaryWriter
+    """Write a trial as one row of TensorBoard's hyperparameters tab, without the scores that it did not reach."""
 
     def plain(key: str, value: Any) -> float | str:
         if isinstance(space[key], Range):
@@ -57,14 +55,14 @@ def log_trial(folder: SearchFolder, space: Space, trial: Trial, persistence: Tri
         numbers = all(type(choice) in (int, float) for choice in [value, *space[key].written()])
         return value if numbers else value_text(value)
 
-    settings = {"trial": trial.number, "state": trial.state} | {k: plain(k, v) for k, v in trial.values.items()}
+    settings = {"Trial": trial.number, "State": trial.state} | {k: plain(k, v) for k, v in trial.values.items()}
     skill = trial.gain_over(persistence) if trial.state == "complete" else np.nan
     first = trial.scores[0] if trial.scores else np.nan
-    scores = {"trial/crps": trial.crps, "trial/crps_skill": skill, "trial/crps_first_block": first}
+    row = {"Held-out CRPS": trial.crps, "Held-out CRPS skill": skill, "Held-out CRPS, first block": first} | settings
     run = folder.path / LOGS / f"trial-{trial.number:04}"
     shutil.rmtree(run, ignore_errors=True)  # of a run that was killed before it kept the trial
-    with SummaryWriter(str(run)) as writer:
-        writer.add_hparams(settings, scores, run_name=".", global_step=trial.number)
+    with summary_writer(run, "trial", {name: own for name, own in row.items() if not pd.isna(own)}):
+        pass
 
 
 def _log_history(folder: SearchFolder, findings: Findings) -> None:

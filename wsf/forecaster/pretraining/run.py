@@ -14,10 +14,13 @@ import pandas as pd
 from wsf.data.notes import plural
 from wsf.data.times.parsing import format_duration
 from wsf.data.writing import write_table
+from wsf.devices.choice import check_gpus, choose_device, describe_device
+from wsf.devices.failures import plain_gpu_failures
 from wsf.errors import WsfError
 from wsf.files import replacing
-from wsf.fit_context import FitContext, choose_device
-from wsf.forecaster.config import merge, read_config
+from wsf.fit_context import FitContext
+from wsf.forecaster.config import flatten, merge, read_config
+from wsf.forecaster.hparams import summary_writer
 from wsf.forecaster.pretraining import folder
 from wsf.forecaster.pretraining.config import PretrainConfig, resolve
 from wsf.forecaster.run_folder import CHECKPOINTS, CONFIG, LOGS, is_pretraining
@@ -27,6 +30,7 @@ from wsf.learners.pretrained.examples import draw_stretches, trained_steps
 from wsf.learners.pretrained.network import SiteNetwork
 from wsf.learners.pretrained.scoring import held_out_scores
 from wsf.learners.pretrained.weights import FILE_NAME, Weights
+from wsf.quantity import WIND_SPEED
 from wsf.seeding import seeded
 
 log = logging.getLogger(__name__)
@@ -72,22 +76,25 @@ def pretrain(
     entries = _entries(resolve(given).data.get("files") if data is None else data)
     files = [entry for entry in entries if isinstance(entry, str)]
     config = resolve(merge(given, {"data.files": files if len(files) == len(entries) else None}))
-    chosen = choose_device(config.top.device)
+    check_gpus(chosen := choose_device(config.top.device), config.training.devices)
     start = None if config.top.start_from is None else Weights.find(config.top.start_from)
-    with folder.scratch(run, config, resume, overwrite) as place:
+    with folder.scratch(run, config, resume, overwrite) as place, plain_gpu_failures():
         corpus = read_corpus(_sources(entries, config), config.reading, config.corpus, config.top.seed, place)
         _describe(corpus)
         folder.begin(run, config, corpus.fingerprint, resume)
         write_table(_station_table(corpus), run / folder.STATIONS)
         logs = run / LOGS if hooks is None or hooks.tensorboard else None
         context = FitContext("pre-training", config.training, config.top.seed, chosen, run / CHECKPOINTS, logs)
-        weights = _train(config, corpus, start, replace(context, hooks=hooks))
+        log.info("Pre-training on %s.", named_device := describe_device(chosen, config.training.devices))
+        weights = _train(config, corpus, start, replace(context, hooks=hooks, quantity=WIND_SPEED))
         with replacing(run / FILE_NAME) as path:
             path.write_bytes(weights.content.tobytes())
         scores = held_out_scores(corpus, weights, chosen)
         if start:
             scores = _beside(scores, held_out_scores(corpus, start, chosen))
     write_table(scores, run / folder.SCORES)
+    if logs:
+        _log_summary(logs, config, named_device, scores)
     return scores
 
 
@@ -103,6 +110,15 @@ def _train(config: PretrainConfig, corpus: Corpus, start: Weights | None, contex
             fit_scales(network := SiteNetwork(config.network), data)
         train(CorpusModule(network, training_noise(network, data), config.training, context.seed), data, context)
     return Weights.trained(network, config.network, trained_steps(corpus.side(False)[0]))
+
+
+def _log_summary(logs: Path, config: PretrainConfig, device: str, scores: pd.DataFrame) -> None:
+    """Write the run's row in TensorBoard's hyperparameters tab."""
+    settings = {name: own for name, own in flatten(config.to_dict()).items() if isinstance(own, int | float | str)}
+    titles = {"crps": "Held-out CRPS", "crps_skill": "Held-out CRPS skill", "coverage90": "Held-out coverage 90%"}
+    means = {title: float(scores[name].mean()) for name, title in titles.items() if len(scores)}
+    with summary_writer(logs, "summary", {"Model": "pre-training", "fitted_on": device} | means | settings):
+        pass
 
 
 def _entries(data: Any) -> list[str | pd.DataFrame]:

@@ -80,7 +80,7 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         from wsf.learners.auto.module import Examples
         from wsf.training.loop import train
 
-        weights = usable_weights(self.settings.weights, splits.windows.series, context.label)
+        weights = usable_weights(self.settings.weights, splits.windows.series)
         with seeded(context.seed, context.device):
             module, data = self.prepare(splits, context)
             train(module, data, context)
@@ -167,9 +167,9 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         theirs = PretrainedForecasts(weights, series.step, self.horizon, self.device, sensors)
         origins = spaced(self.held_out_origins(splits), SHARE_LEADS // self.horizon + 1)
         own, observed = self._held_out_quantiles(series, origins), splits.everything.targets(origins)
-        times = nanoseconds(series.times[splits.everything.origins]) // series.step.value
         hours = series.step.total_seconds() / 3600
-        share = pretrained_share(own, theirs.quantiles(series, origins), observed, len(np.unique(times)), hours)
+        days = len(np.unique(nanoseconds(series.times[splits.everything.origins]) // series.step.value)) * hours / 24
+        share = pretrained_share(own, theirs.quantiles(series, origins), observed, days, hours)
         self.state |= prefixed("pretrained", theirs.state) | {"pretrained_share": share}
         context.record["pretrained_share"] = round(float(share.mean()), 3)
         log.info("%s: the pre-trained network has %.0f%% of the forecast", context.label, 100 * share.mean())

@@ -85,7 +85,7 @@ class _Member(nn.Module):
     """Scaled features to `(batch, own level, knot)`: the median, and the logarithms of the gaps between the levels.
 
     It is the sum of two MLPs. The main one reads every sensor and cannot tell the step, and a small one reads the speed
-    alone. Few series finer than an hour have a direction, and one MLP would take any such series for their kind of site.
+    alone. Few series finer than an hour have a direction, and one MLP would take any other for their kind of site.
     """
 
     hourly_knots: Tensor
