@@ -9,7 +9,7 @@ from wsf.learners.pretrained.weights import BUILTIN, Weights
 
 TRIED_SHARES = np.linspace(0, 1, 6)
 JUDGED_LEVELS = slice(3, -3, 4)  # 10%, 30% ... 90%
-PENALTY, LEAD_WIDTH = 2.0, 0.5
+PENALTY, FADING_DAYS, LEAD_WIDTH = 4.0, 150, 0.5
 
 
 def usable_weights(source: str | None, series: Series) -> Weights | None:
@@ -36,7 +36,7 @@ def pretrained_share(own: Floats, theirs: Floats, observed: Floats, days: float,
     losses = (losses / losses[-1]) @ (nearness / nearness.sum(axis=0))
     shares = np.linspace(0, 1, 101)
     smooth = np.vander(shares, 4) @ np.polyfit(TRIED_SHARES, losses, 3)
-    penalty = PENALTY * np.sqrt(leads * step_hours) / days * (1 - shares[:, None]) ** 2
+    penalty = PENALTY * np.sqrt(leads * step_hours) * np.exp(-days / FADING_DAYS) / days * (1 - shares[:, None]) ** 2
     return np.asarray(shares[(smooth + penalty).argmin(axis=0)])
 
 
