@@ -15,9 +15,10 @@ def gappy(*shape):
 
 
 @pytest.mark.parametrize("convert", [np.asarray, torch.from_numpy])
-@pytest.mark.parametrize("origins", [[0, 3, 59], [41]])
-def test_averages_are_pandas_rolling_means(convert, origins):
-    values, widths = gappy(2, 60), [1, 2, 7]
+@pytest.mark.parametrize("origins", [[0, 3, 59], [41], [3], [4, 150, 399]])
+@pytest.mark.parametrize("fill", [np.asarray, np.nan_to_num])
+def test_averages_are_pandas_rolling_means(convert, origins, fill):
+    values, widths = fill(gappy(2, 400)), [1, 2, 7, 2]
     expected = np.stack([pd.DataFrame(values.T).rolling(width, min_periods=1).mean() for width in widths], axis=1)
     np.testing.assert_allclose(averages(convert(values), convert(np.array(origins)), widths), expected[origins])
     np.testing.assert_allclose(moving_average(convert(values[0]), 2), expected[:, 1, 0])

@@ -37,13 +37,18 @@ def averages(values: Array, origins: Array, widths: list[int]) -> Array:
     Gaps are left out, so a mean is NaN only if all its rows are.
     """
     origins, values = latest_rows(max(widths), origins, values)
-    sums, counts = (totals(term, origins, widths) for term in _measured(values if values.ndim == 2 else values[None]))
+    values = values if values.ndim == 2 else values[None]
+    if library(origins) is np and not np.isnan(values).any():
+        return totals(values, origins, widths) / np.minimum(origins[:, None] + 1, widths)[..., None]
+    sums, counts = (totals(term, origins, widths) for term in _measured(values))
     return sums / library(origins).where(counts > 0, counts, math.nan)
 
 
 def totals(values: Array, origins: Array, widths: list[int]) -> Array:
     """Return `(origin, width, channel)`: the sums of `(channel, row)`, which has no gaps, up to each origin."""
     xp = library(origins)
+    if xp is np and len(origins) == 1:
+        return _totals_at(values, int(origins[0]) + 1, widths)
     origins, values = latest_rows(max(widths), origins, values)
     stops = origins[:, None] + 1
     starts = stops - xp.minimum(stops, xp.asarray(widths))
@@ -91,6 +96,14 @@ def delayed(values: Array, rows: int) -> Array:
 def flat(values: Array) -> Array:
     """Return `(origin, everything else)`."""
     return values.reshape(-1, math.prod(values.shape[1:]))
+
+
+def _totals_at(values: Array, stop: int, widths: list[int]) -> Array:
+    """Return `totals` at the one origin of a live forecast, in a fraction of the calls."""
+    starts = [max(stop - width, 0) for width in widths]
+    edges = sorted(set(starts))
+    backwards = np.add.reduceat(values[:, :stop], edges, axis=1).T[::-1].cumsum(0)
+    return backwards[None, [-1 - edges.index(start) for start in starts]]
 
 
 def _measured(values: Array) -> tuple[Array, Array]:
