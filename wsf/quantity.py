@@ -59,7 +59,7 @@ class Quantity:
 
     def clip(self, values: Floats) -> Floats:
         """Return `values` within the bounds."""
-        return np.minimum(np.maximum(values, 0), self.upper)
+        return np.minimum(np.maximum(values, 0), self.upper) if self.bounded else np.maximum(values, 0)
 
 
 WIND_SPEED = Quantity("speed", "m/s")

@@ -23,9 +23,13 @@ class Windows:
     def __init__(self, series: Series, front: AnyFront, lookback: int, fallback: float | Floats) -> None:
         self.series, self.front, self.lookback = series, front, lookback
         self.raw_lookback = front.raw_lookback(lookback)
-        start = np.full(self.raw_lookback - 1, np.ravel(fallback)[0])
-        self._padded = np.concatenate([start, fill_from_past(series.target, fallback)])
+        self._fallback = fallback
         self._kept: NDArray[np.float32] | None = None
+
+    @cached_property
+    def _padded(self) -> Floats:
+        start = np.full(self.raw_lookback - 1, np.ravel(self._fallback)[0])
+        return np.concatenate([start, fill_from_past(self.series.target, self._fallback)])
 
     @property
     def sliced(self) -> bool:

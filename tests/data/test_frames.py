@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import wsf
-from wsf.data.recent import plain_tail
+from wsf.data.recent import plain_sites
+from wsf.data.series import split_sites
 
 HOUR = pd.Timedelta("1h")
 SHAPES = {
@@ -33,7 +34,7 @@ def test_the_shape_of_a_table_does_not_change_what_is_read(shape, target):
     frame = clean(target)
     shaped = SHAPES[shape](frame)
     pd.testing.assert_frame_equal(wsf.read(shaped, target=target), frame)
-    tail = plain_tail(shaped, 50, HOUR, target)
+    (tail,) = plain_sites(shaped, 50, HOUR, target) or [None]
     assert (tail is None) == (shape in ("objects", "times as text", "a column of remarks"))
     if tail:
         assert list(tail.covariates) == list(frame.columns[2:])
@@ -50,8 +51,55 @@ def test_sites_may_be_in_the_index_or_be_numbers():
 
 
 def test_the_tail_leaves_to_the_reader_what_that_would_change():
-    assert plain_tail(clean().rename(columns={"wind_direction": "wd"}), 50, HOUR) is None
+    assert plain_sites(clean().rename(columns={"wind_direction": "wd"}), 50, HOUR) is None
     for value in (-3.0, 9999.0, 1e9):
         frame = clean("power")
         frame.loc[498, "power"] = value
-        assert plain_tail(frame, 50, HOUR, "power") is None
+        assert plain_sites(frame, 50, HOUR, "power") is None
+
+
+def fleet(target="speed"):
+    """Three sites of different lengths, not in the order of their names, with gaps at the ends."""
+    frame = clean(target)
+    frame.iloc[[0, 1, 498, 499], 1:] = np.nan
+    parts = {"b": frame, "007": frame.iloc[:400], "a": frame.iloc[30:].assign(wind_speed=frame.wind_speed / 2)}
+    return pd.concat([part.assign(site=name) for name, part in parts.items()], ignore_index=True)
+
+
+@pytest.mark.parametrize("target", ["speed", "power"])
+@pytest.mark.parametrize(
+    "shaped",
+    [
+        lambda table: table,
+        lambda table: table.sort_values("time", kind="stable"),
+        lambda table: table.astype({"site": "category"}).set_index("time"),
+        lambda table: table.assign(site=table.site.map({"b": 10, "007": 9, "a": 100})),
+        lambda table: table.assign(time=table.time.dt.tz_localize("Asia/Kolkata")),
+    ],
+    ids=["by site", "by time", "categories", "numbers", "a zone"],
+)
+def test_a_plain_fleet_is_what_the_reader_makes_of_it(shaped, target):
+    table = shaped(fleet(target))
+    found = plain_sites(table, 50, HOUR, target)
+    expected = split_sites(wsf.read(table, target=target), found[0].quantity)
+    assert [site.site for site in found] == [site.site for site in expected]
+    for ours, theirs in zip(found, expected, strict=True):
+        assert ours.fingerprint() == theirs.fingerprint()
+        assert (ours.times.tz is None) == (theirs.times.tz is None)
+
+
+@pytest.mark.parametrize(
+    "faulty",
+    [
+        lambda table: table.drop(index=3),
+        lambda table: pd.concat([table, table.tail(1)]),
+        lambda table: table.assign(site=table.site.mask(table.index == 700)),
+        lambda table: table.assign(site=table.site.replace("a", "")),
+        lambda table: table.assign(site=table.site.mask(table.index < 100, "B.")),
+        lambda table: table.assign(wind_speed=table.wind_speed.mask(table.index == 5, -999.0)),
+        lambda table: table.assign(wind_speed=table.wind_speed.mask(table.site == "a")),
+    ],
+    ids=["a missing row", "a repeat", "no site", "a blank site", "two spellings", "a sentinel", "a dead site"],
+)
+def test_a_fleet_with_any_fault_is_left_to_the_reader(faulty):
+    assert plain_sites(faulty(fleet()), 50, HOUR) is None

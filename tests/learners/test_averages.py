@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 import torch
 
-from wsf.learners.auto.features import Features
 from wsf.learners.averages import averages, moving_average
 
 
@@ -22,11 +21,3 @@ def test_averages_are_pandas_rolling_means(convert, origins, fill):
     expected = np.stack([pd.DataFrame(values.T).rolling(width, min_periods=1).mean() for width in widths], axis=1)
     np.testing.assert_allclose(averages(convert(values), convert(np.array(origins)), widths), expected[origins])
     np.testing.assert_allclose(moving_average(convert(values[0]), 2), expected[:, 1, 0])
-
-
-def test_one_origins_features_from_its_latest_rows_are_those_from_whole_tensors():
-    features = Features(["wind_speed", "wind_direction", "temperature", "pressure"], 3600, 720)
-    columns, seconds, origins = gappy(4, 1000), 3600.0 * np.arange(1000), np.array([5, 500, 999])
-    whole = torch.cat(features(*map(torch.from_numpy, (columns, seconds, origins))), dim=1)
-    alone = [np.concatenate(features(columns, seconds, origin), axis=1)[0] for origin in origins[:, None]]
-    np.testing.assert_allclose(alone, whole, atol=1e-8)

@@ -1,64 +1,111 @@
-"""The end of a long, clean table, without reading all of it: a live forecast needs no more."""
+"""A clean table as series, without the reader's search for faults: a live forecast has no time for that."""
 
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wsf.data.columns import power
 from wsf.data.columns.companions import companions
+from wsf.data.columns.sites import plain_spelling, site_names
 from wsf.data.columns.table import frame_table
 from wsf.data.frames import is_clean, parsed_times, sensor_names
 from wsf.data.notes import Notes
 from wsf.data.options import TARGETS, ReadOptions
 from wsf.data.records import OWN_NAMES
 from wsf.data.selection import select_columns
-from wsf.data.series import UNNAMED_SITE, Series
+from wsf.data.series import NANOSECONDS, UNNAMED_SITE, Rows, Series
+from wsf.distribution import Floats
 from wsf.errors import WsfError
+from wsf.quantity import WIND_SPEED, Quantity
 
 # Within these bounds `read` changes no value. They are tighter than its own, so that any doubt goes to it.
 _PLAIN = {"wind_speed": (0.0, 60.0), "wind_direction": (0.0, 360.0), "temperature": (-80.0, 55.0)}
-_PLAIN_YEARS = (np.datetime64("1900"), np.datetime64("2100"))
+_PLAIN_YEARS = (pd.Timestamp("1900").value, pd.Timestamp("2100").value)
 _PLAIN_EXTRA = (-998.0, np.finfo(float).max)
 
 
-def plain_tail(table: object, rows: int, step: pd.Timedelta, target: str = "speed") -> Series | None:
-    """Return the last `rows` rows as `read` and `split_sites` would, or None if it takes them to tell.
+def plain_sites(table: object, rows: int, step: pd.Timedelta, target: str = "speed") -> list[Series] | None:
+    """Return the sites as `read` and `split_sites` would, or None if it takes them to tell.
 
-    The table must hold one site, and its last rows must be the latest, on the grid, and end in a measured value of
-    `target`, which is "speed" or "power".
+    Each site's rows must be in order and on the grid. Of a table without site names only the last `rows` rows are
+    looked at and returned, and they must end in a measured value of `target`, which is "speed" or "power". Sites of a
+    fleet are returned whole, as one that is late reads its neighbours' earlier rows.
     """
     if not isinstance(table, pd.DataFrame) or len(table) < 2 or not is_clean(table, target):
         return None
-    table = pd.DataFrame(table)  # without the attrs, which each column would copy
+    if table.attrs:  # which each column would copy
+        table = pd.DataFrame(table)
     times, names = parsed_times(table), _plain_names(tuple(table.columns), target)
     if times is None or names is None or table.index.nlevels > 1 or table.index.name not in (None, "time"):
         return None
-    stamps = times.to_numpy(f"datetime64[{times.unit}]")  # in UTC
-    earlier, latest = stamps[:-rows].view(np.int64), stamps[-rows:]
-    if not _PLAIN_YEARS[0] < latest[0] < _PLAIN_YEARS[1] or (np.diff(latest) != step.to_timedelta64()).any():
+    stamps = times.values.view(np.int64)  # in UTC
+    if named := "site" in table.columns:
+        places = _site_rows(table["site"])
+    elif len(stamps) > rows and stamps[:-rows].max() >= stamps[-rows]:
         return None
-    if len(earlier) and earlier.max() >= latest.view(np.int64)[0]:
+    else:
+        places, times, stamps = {UNNAMED_SITE: slice(None)}, times[-rows:], stamps[-rows:]
+    columns = _plain_columns(table, names, len(times))
+    if not places or columns is None:
         return None
-    times, columns = times[-rows:], {}
+    times, values = times if times.tz is None else times.tz_convert("UTC"), columns.pop(TARGETS[target])
+    sites, quantity = [], Quantity("power") if target == "power" else WIND_SPEED
+    for site, own in places.items():
+        measured = np.isfinite(values[own] if named else values[-1:]).any()
+        if not measured or not _on_grid(stamps[own], times.unit, step):
+            return None
+        if target == "power" and not power.is_plain(values[own]):
+            return None
+        others = {name: column[own] for name, column in columns.items()}
+        sites.append(Series(site, times[own] if named else times, step, values[own], others, quantity=quantity))
+    return sites
+
+
+def _site_rows(column: pd.Series) -> dict[str, slice | Rows] | None:
+    """Return each site's rows, in the order of the names; None if a name is missing or may be another's, misspelt."""
+    codes, labels = pd.factorize(column)
+    names = site_names(pd.Series(labels), from_text=False)
+    if codes.min() < 0 or names.isna().any() or len({plain_spelling(name) for name in names}) < len(names):
+        return None
+    order = None if (codes[1:] >= codes[:-1]).all() else np.argsort(codes, kind="stable")
+    edges = np.searchsorted(codes, np.arange(len(names) + 1), sorter=order)
+    spans = sorted(zip(names, edges[:-1], edges[1:], strict=True))
+    return {name: slice(start, stop) if order is None else order[start:stop] for name, start, stop in spans}
+
+
+def _plain_columns(table: pd.DataFrame, names: tuple[str, ...], rows: int) -> dict[str, Floats] | None:
+    """Return the last `rows` values of each column, or None if `read` might change one."""
+    columns = {}
     for name in names:
         column = table[name]
         if column.dtype.kind not in "fiub":
             return None
-        columns[name] = np.asarray(column.array[-rows:].to_numpy(dtype=float, na_value=np.nan))
+        own = column.values[-rows:]
+        values = np.asarray(own if isinstance(own, np.ndarray) else own.to_numpy(float, na_value=np.nan), dtype=float)
         low, high = _PLAIN.get(name, _PLAIN_EXTRA)
-        if ((columns[name] < low) | (columns[name] > high)).any():
+        if np.fmin.reduce(values) < low or np.fmax.reduce(values) > high:
             return None
-    values = columns.pop(TARGETS[target])
-    if np.isnan(values[-1]) or (target == "power" and not power.is_plain(values)):
-        return None
-    return Series(UNNAMED_SITE, times if times.tz is None else times.tz_convert("UTC"), step, values, columns)
+        columns[name] = values
+    return columns
+
+
+def _on_grid(stamps: NDArray[np.int64], unit: str, step: pd.Timedelta) -> bool:
+    ticks, rest = divmod(step.value, NANOSECONDS[unit])
+    first = int(stamps[0]) * NANOSECONDS[unit]
+    return (
+        len(stamps) > 1
+        and not rest
+        and _PLAIN_YEARS[0] < first < _PLAIN_YEARS[1]
+        and bool((np.diff(stamps) == ticks).all())
+    )
 
 
 @lru_cache(maxsize=64)
 def _plain_names(names: tuple[object, ...], target: str) -> tuple[str, ...] | None:
     """Return the columns of values in the order of `read`, or None if it might give one a role under another name."""
-    values = [name for name in names if name != "time"]
+    values = [name for name in names if name not in ("time", "site")]
     model = pd.DataFrame(1.0, range(2), pd.Index(values)).assign(time=pd.date_range("2000-01-01", periods=2))
     options = ReadOptions(target=target)
     table = frame_table(model)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import accumulate
 from typing import Self
 
@@ -25,7 +26,7 @@ NEIGHBOUR, WEATHER = "neighbour/", "weather/"
 
 # A bound on the hold keeps a forecast's dependence on history bounded too.
 HOLD_STEPS = 24
-_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,11 @@ class Series:
     def measured(self) -> Rows:
         """The rows that hold a target value: the only ones that can be origins or targets."""
         return np.flatnonzero(np.isfinite(self.target))
+
+    @cached_property
+    def stamps(self) -> NDArray[np.int64]:
+        """The times, as `nanoseconds` gives them."""
+        return nanoseconds(self.times)
 
     @property
     def by_site(self) -> Sequence[tuple[int, "Series"]]:
@@ -99,9 +105,9 @@ class Series:
 
     def checksum(self, rows: slice) -> int:
         """Return a quick hash of some rows' times and values, to compare within one process."""
-        columns = (nanoseconds(self.times), self.target, *self.covariates.values())
+        columns, stamps = (self.target, *self.covariates.values()), self.stamps[rows]
         weather = [runs.fingerprint for runs in (self.weather, *self.neighbour_weather.values()) if runs]
-        return hash((*self.covariates, *weather, *(values[rows].tobytes() for values in columns)))
+        return hash((*self.covariates, *weather, *stamps[-1:], *(values[rows].tobytes() for values in columns)))
 
     def fingerprint(self, as_released: bool = False) -> str:
         """Return a digest that changes whenever a time or a value does.
@@ -162,7 +168,7 @@ def by_site(whole: Series, origins: Rows) -> Iterator[tuple[slice, Series, Rows]
 
 def nanoseconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:
     """Return nanoseconds since 1970, in UTC where the times have a zone, whatever resolution pandas keeps them in."""
-    return np.asarray(times.to_numpy(f"datetime64[{times.unit}]").view(np.int64) * _NANOSECONDS[times.unit])
+    return np.asarray(times.values.view(np.int64) * NANOSECONDS[times.unit])
 
 
 def values_at(series: Series, values: Floats, times: pd.DatetimeIndex) -> Floats:

@@ -143,7 +143,7 @@ class Config:
         """None if the learner reads no other sensors or sites."""
         return self.sites if isinstance(self.sites, CovariateSettings) else None
 
-    @property
+    @cached_property
     def weather_delay(self) -> pd.Timedelta | None:
         """How long after its issue time a weather run becomes known; None if the learner reads no weather."""
         if not isinstance(self.sites, WeatherSettings):

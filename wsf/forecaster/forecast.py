@@ -25,12 +25,18 @@ MAX_DRAWS = 50_000_000
 
 def block_table(series: Series, model: str, block: Block) -> pd.DataFrame:
     """Return one row per origin and lead: `site, model, origin, time, lead, mean`, then the quantiles."""
-    count, horizon = block.mean.shape
-    origins = series.times[block.origins].repeat(horizon)
-    leads = np.tile(np.arange(1, horizon + 1), count)
-    times = origins + leads * series.step.to_timedelta64()
-    keys = pd.DataFrame({"site": series.site, "model": model, "origin": origins, "time": times, "lead": leads})
-    values = np.concatenate([block.mean[..., None], block.quantiles], axis=-1).reshape(count * horizon, -1)
+    return _table(series.site, model, series.times[block.origins], series.step, block.mean, block.quantiles)
+
+
+def _table(
+    site: str | pd.Index, model: str, origins: pd.DatetimeIndex, step: pd.Timedelta, mean: Floats, quantiles: Floats
+) -> pd.DataFrame:
+    """`site` is the name of all rows, or of each."""
+    count, horizon = mean.shape
+    origins, leads = origins.repeat(horizon), np.tile(np.arange(1, horizon + 1), count)
+    times = origins + leads * step.to_timedelta64()
+    keys = pd.DataFrame({"site": site, "model": model, "origin": origins, "time": times, "lead": leads})
+    values = np.concatenate([mean[..., None], quantiles], axis=-1).reshape(count * horizon, -1)
     return pd.concat([keys, pd.DataFrame(values, columns=["mean", *COLUMNS], copy=False)], axis=1)
 
 
@@ -108,8 +114,12 @@ class Forecast:
         Args:
             status: Add a last column with each site's `status`.
         """
-        tables = [block_table(own.past, self._model, own.block) for own in self._sites.values()]
-        table = pd.concat(tables, ignore_index=True)
+        first, *others = (own.past.times[own.block.origins] for own in self._sites.values())
+        sites, origins = pd.Index(list(self._sites)).repeat(self._horizon), pd.DatetimeIndex(first.append(others))
+        mean = np.concatenate([own.block.mean for own in self._sites.values()])
+        table = _table(
+            sites, self._model, origins, self._first.past.step, mean, self._quantiles.reshape(*mean.shape, -1)
+        )
         if status:
             table["status"] = table["site"].map(self.status)
         table.attrs = table_attrs({site: own.past.quantity for site, own in self._sites.items()})

@@ -11,7 +11,7 @@ import pandas as pd
 
 from wsf.data import read
 from wsf.data.formats.sources import Source
-from wsf.data.recent import plain_tail
+from wsf.data.recent import plain_sites
 from wsf.data.series import Series, split_sites
 from wsf.data.times.parsing import parse_duration, parse_time
 from wsf.data.weather.attaching import attach_weather
@@ -92,7 +92,7 @@ class Forecaster:
     @property
     def lookback(self) -> int:
         """The number of rows, up to and including the origin, that a forecast can depend on."""
-        return max(pipeline.lookback for pipeline in self._fitted().pipelines.values())
+        return max(pipeline.lookback for pipeline in set(self._fitted().pipelines.values()))
 
     history = lookback  # its released name
 
@@ -235,8 +235,8 @@ class Forecaster:
             history = self.read(history)
         elif isinstance(history, pd.DataFrame):
             history = RememberedReading(model.reading, config, model.step).applied(history)
-        tail = None if at is not None or config.lookahead else plain_tail(history, rows, model.step, config.target)
-        sites = [tail] if tail else target_sites(read_target(history, config), config)
+        plain = None if at is not None or config.lookahead else plain_sites(history, rows, model.step, config.target)
+        sites = plain or target_sites(read_target(history, config), config)
         origin = None if at is None else parse_time(at, sites[0].times.tz)
         return self._with_weather(sites, weather, origin), origin, getattr(history, "attrs", {}).get("reading", {})
 

@@ -1,10 +1,12 @@
 """A forecast from the latest history: choosing each site's origin, and saying what is amiss with it."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,7 @@ from wsf.errors import WsfError
 from wsf.forecaster.forecast import Forecast, SiteForecast, with_recent_past
 from wsf.forecaster.guards import Guards, guard_rows
 from wsf.forecaster.model import Model
-from wsf.forecaster.pipeline import Pipeline
+from wsf.forecaster.pipeline import Block, Pipeline
 from wsf.forecaster.targets import bounded_by
 from wsf.forecaster.untrained import recent_errors
 
@@ -27,23 +29,34 @@ log = logging.getLogger(__name__)
 FOREIGN_POWER = 2.0
 
 
+class _Ready(NamedTuple):
+    """A site whose `series` ends at its origin. `seen` is that as the pipeline reads it."""
+
+    pipeline: Pipeline
+    series: Series
+    seen: Series
+    faults: list[str]
+
+
 def forecast_latest(model: Model, sites: Sequence[Series], at: pd.Timestamp | None, guards: Guards) -> Forecast:
     """Forecast every site that can be; one that cannot is reported, unless none can."""
     model.check_step(sites[0].step)
     if at is None:
         guards = replace(guards, newest=max(series.times[-1] for series in sites))
-    forecasts, failures = [], {}
+    ready, failures = [], {}
     try:
         sites = with_total(model, sites)
     except WsfError as error:
         failures[TOTAL] = error
     for series in sites:
         try:
-            forecasts.append(forecast_site(model, series, sites, at, guards))
+            ready.append(_checked(model, series, sites, at, guards))
         except WsfError as error:
-            if len(sites) == 1:
-                raise
             failures[series.site] = error
+    blocks = _blocks(ready, failures)
+    forecasts = [_site_forecast(model, own, blocks[own.seen.site]) for own in ready if own.seen.site in blocks]
+    if not forecasts and len(sites) == 1:
+        raise failures[sites[0].site]
     if not forecasts:
         site = sites[0].site
         raise WsfError(f"No site can be forecast. At {site!r}: {failures[site]}")
@@ -68,6 +81,12 @@ def forecast_site(
     model: Model, series: Series, sites: Sequence[Series], at: pd.Timestamp | None, guards: Guards
 ) -> SiteForecast:
     """Forecast one of `sites`, from `at` or else from its last measured row."""
+    ready = _checked(model, series, sites, at, guards)
+    return _site_forecast(model, ready, *ready.pipeline.latest([ready.seen]))
+
+
+def _checked(model: Model, series: Series, sites: Sequence[Series], at: pd.Timestamp | None, guards: Guards) -> _Ready:
+    """Cut a site's history off at its origin, and say what is amiss there."""
     only_site = len(sites) == 1
     pipeline, quantity = model.pipeline(series.site, only_site), model.quantity(series.site)
     where = "" if only_site else f"At {series.site!r}: "
@@ -84,10 +103,33 @@ def forecast_site(
     faults = guards.faults(series)
     for text in faults.values():
         log.warning("%s%s", "" if series.site == UNNAMED_SITE else f"At {series.site!r}: ", text)
-    past, block = with_recent_past(series, pipeline.latest(seen).in_unit(quantity))
+    return _Ready(pipeline, series, seen, list(faults))
+
+
+def _blocks(ready: Sequence[_Ready], failures: dict[str, WsfError]) -> dict[str, Block]:
+    """Forecast the sites of each pipeline together, and add to `failures` any that it refuses."""
+    groups: defaultdict[Pipeline, list[Series]] = defaultdict(list)
+    for own in ready:
+        groups[own.pipeline].append(own.seen)
+    blocks: dict[str, Block] = {}
+    batches = list(groups.items())
+    for pipeline, sites in batches:
+        try:
+            blocks |= zip((series.site for series in sites), pipeline.latest(sites), strict=True)
+        except WsfError as error:
+            if len(sites) == 1:
+                failures[sites[0].site] = error
+            else:
+                batches += [(pipeline, [series]) for series in sites]
+    return blocks
+
+
+def _site_forecast(model: Model, ready: _Ready, block: Block) -> SiteForecast:
+    pipeline, series, seen, faults = ready
+    past, block = with_recent_past(series, block.in_unit(model.quantity(series.site)))
     if model.config.needs_no_fit:  # with a copy, as the caller may change its table before it asks for scenarios
-        return SiteForecast(past, block, list(faults), partial(recent_errors, pipeline, deepcopy(seen)))
-    return SiteForecast(past, block, list(faults), model.errors(series.site))
+        return SiteForecast(past, block, faults, partial(recent_errors, pipeline, deepcopy(seen)))
+    return SiteForecast(past, block, faults, model.errors(series.site))
 
 
 def _origin(series: Series, at: pd.Timestamp | None, pipeline: Pipeline, where: str) -> pd.Timestamp:

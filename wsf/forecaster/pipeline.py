@@ -1,11 +1,13 @@
 """One site's fitted parts, and the one path from history to forecasts that live use and backtests share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsf.data.series import HOLD_STEPS, Mask, Rows, Series, ahead, nanoseconds
+from wsf.data.series import HOLD_STEPS, Mask, Rows, Series, ahead
+from wsf.devices.failures import plain_gpu_failures
 from wsf.distribution import Floats
 from wsf.errors import WsfError
 from wsf.forecaster.config import Config
@@ -20,6 +22,8 @@ from wsf.windows import Windows
 # Origins are forecast in chunks of about this many leads in all.
 LEADS_PER_CHUNK = 100_000
 MAX_CHUNK = 4096
+# Sites are batched up to about this many leads, whose quantiles still fit in the processor's cache.
+LEADS_PER_BATCH = 10_000
 
 
 class Block(NamedTuple):
@@ -55,14 +59,17 @@ class _Misses:
     def note(self, series: Series, block: Block, regimes: Rows) -> None:
         leads = np.arange(self.values.shape[1])
         places = block.origins[:, None] + 1 + leads, leads
-        self.values[places] = misses(block.quantiles, ahead(series.target, block.origins, len(leads)), series.quantity)
+        self.values[places] = _misses(series, block)
         self.regimes[places] = regimes
 
     def stretch(self, calibration: Calibration, anchor: int, regimes: int) -> Floats:
         """Return `(regime, lead)` from the window of misses up to the row `anchor`."""
         rows = slice(max(anchor + 1 - calibration.settings.window, 0), max(anchor + 1, 0))
-        values, own = self.values[rows], self.regimes[rows]
-        return np.stack([calibration.stretch(np.where(own == k, values, np.nan), k) for k in range(regimes)])
+        return calibration.stretches(self.values[rows], self.regimes[rows], regimes)
+
+
+def _misses(series: Series, block: Block) -> Floats:
+    return misses(block.quantiles, ahead(series.target, block.origins, block.mean.shape[1]), series.quantity)
 
 
 class Fitted(NamedTuple):
@@ -156,28 +163,44 @@ class Pipeline:
         for block in blocks:
             yield block.within(series.quantity)
 
-    def latest(self, series: Series) -> Block:
-        """Forecast from the last row. Give it no more than `lookback` rows.
+    def latest(self, sites: Sequence[Series]) -> list[Block]:
+        """Forecast from the last row of each site. Give it no more than `lookback` rows of any."""
+        each = [self.windows(series) for series in sites]
+        blocks = list(self._together((windows, np.array([len(windows.series) - 1])) for windows in each))
+        if self.calibration.settings.window:
+            self._renew_stretches(each)
+            for place, (windows, block) in enumerate(zip(each, blocks, strict=True)):
+                regimes = self.learner.regimes(windows, block.origins)
+                stretch = self.last_stretch[windows.series.site][1][regimes, np.arange(self.horizon)]
+                blocks[place] = block._replace(quantiles=stretched(block.quantiles, stretch))
+        return [block.within(series.quantity) for series, block in zip(sites, blocks, strict=True)]
+
+    def _renew_stretches(self, each: Sequence[Windows]) -> None:
+        """Bring `last_stretch` up to date for each site's last row.
 
         The spread is updated only every few steps, and working it out takes a window of past forecasts. So the last
         one is kept, under a digest of all that it depends on.
         """
-        origin = np.array([len(series) - 1])
-        windows = self.windows(series)
-        _, mean, quantiles = next(self._raw(windows, origin))
-        if self.calibration.settings.window:
-            anchor = int(self._anchors(series, origin)[0])
-            first = max(anchor + self.calibration.settings.every - self.lookback, 0)
-            digest = series.checksum(slice(None) if self.front.lookahead else slice(first, max(anchor + 1, 0)))
-            known = self.last_stretch.get(series.site)
-            if known is None or known[0] != digest:
-                recent = _Misses(len(series), self.horizon)
-                for block in self._raw(windows, self._calibrating(series, np.array([anchor]))):
-                    recent.note(series, block, self.learner.regimes(windows, block.origins))
-                known = digest, recent.stretch(self.calibration, anchor, self.learner.regime_count)
-                self.last_stretch[series.site] = known
-            quantiles = stretched(quantiles, known[1][self.learner.regimes(windows, origin), np.arange(self.horizon)])
-        return Block(origin, mean, quantiles).within(series.quantity)
+        stale, settings, lookback = [], self.calibration.settings, self.lookback
+        for windows in each:
+            series = windows.series
+            anchors = self._anchors(series, np.array([len(series) - 1]))
+            rows = slice(max(int(anchors[0]) + settings.every - lookback, 0), max(int(anchors[0]) + 1, 0))
+            digest = series.checksum(slice(None) if self.front.lookahead else rows)
+            if self.last_stretch.get(series.site, [None])[0] != digest:
+                stale.append((windows, self._calibrating(series, anchors), int(anchors[0]), digest))
+        blocks = self._together((windows, origins) for windows, origins, *_ in stale)
+        for windows, origins, anchor, digest in stale:
+            found, regimes = np.empty((2, len(origins), self.horizon))
+            done = 0
+            while done < len(origins):
+                block = next(blocks)
+                own = slice(done, done := done + len(block.origins))
+                found[own], regimes[own] = _misses(windows.series, block), self.learner.regimes(windows, block.origins)
+            age = anchor - origins[:, None] - np.arange(1, self.horizon + 1)
+            found[(age < 0) | (age >= settings.window)] = np.nan
+            stretch = self.calibration.stretches(found, regimes, self.learner.regime_count)
+            self.last_stretch[windows.series.site] = digest, stretch
 
     def _parts(self) -> dict[str, Part[Any]]:
         parts = {
@@ -189,10 +212,25 @@ class Pipeline:
         return {**parts, "uncertainty": self.uncertainty} if self.uncertainty else parts
 
     def _raw(self, windows: Windows, origins: Rows) -> Iterator[Block]:
-        size = min(max(LEADS_PER_CHUNK // self.horizon, 1), MAX_CHUNK)
-        for start in range(0, len(origins), size):
-            chunk = origins[start : start + size]
+        for chunk in self._chunks(origins):
             yield Block(chunk, *self.to_quantiles(self.learner.checked_predict(windows, chunk)))
+
+    def _chunks(self, origins: Rows) -> Iterator[Rows]:
+        size = min(max(LEADS_PER_CHUNK // self.horizon, 1), MAX_CHUNK)
+        return (origins[start : start + size] for start in range(0, len(origins), size))
+
+    def _together(self, sites: Iterable[tuple[Windows, Rows]]) -> Iterator[Block]:
+        """Yield what `_raw` does for each site in turn, with small chunks of several sites forecast as one batch."""
+        chunks = [(windows, chunk) for windows, origins in sites for chunk in self._chunks(origins)]
+        ends = np.cumsum([0, *(len(chunk) for _, chunk in chunks)])
+        for _, group in groupby(range(len(chunks)), lambda k: ends[k] * self.horizon // LEADS_PER_BATCH):
+            batch = [chunks[k] for k in group]
+            with plain_gpu_failures():
+                mean, quantiles = self.to_quantiles(self.learner.predict_sites(batch))
+            stop = 0
+            for _, chunk in batch:
+                own = slice(stop, stop := stop + len(chunk))
+                yield Block(chunk, mean[own], quantiles[own])
 
     def _calibrated(self, windows: Windows, origins: Rows) -> Iterator[Block]:
         """Go through the wanted and the calibrating origins together: a miss always precedes the origins it affects."""
@@ -214,11 +252,13 @@ class Pipeline:
 
     def _anchors(self, series: Series, origins: Rows) -> Rows:
         """Return the row of each origin's last update. Updates go by the clock, not by where the history starts."""
-        return origins - nanoseconds(series.times[origins]) // series.step.value % self.calibration.settings.every
+        return origins - series.stamps[origins] // series.step.value % self.calibration.settings.every
 
     def _calibrating(self, series: Series, anchors: Rows) -> Rows:
-        """Return the origins after the training period that have a target within the window before some anchor."""
-        rows = series.measured
-        rows = rows[(rows >= self.min_lookback - 1) & (nanoseconds(series.times)[rows] > self.trained_until)]
-        following = np.append(anchors, np.iinfo(np.int64).max)[np.searchsorted(anchors, rows, side="right")]
-        return np.asarray(rows[following - rows < self.calibration.settings.window + self.horizon])
+        """Return the scored origins after the training period that have a target in the window before some anchor."""
+        span, stride = self.calibration.settings.window + self.horizon, self.calibration.stride
+        rows = np.arange(max(anchors[0] + 1 - span, self.min_lookback - 1), anchors[-1])
+        stamps = series.stamps[rows]
+        scored = (stamps > self.trained_until) & (stamps // series.step.value % stride == 0)
+        rows = rows[scored & np.isfinite(series.target[rows])]
+        return np.asarray(rows[anchors[np.searchsorted(anchors, rows, side="right")] - rows < span])

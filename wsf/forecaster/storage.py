@@ -208,6 +208,6 @@ def _check_plugins(file: Path, plugins: Mapping[str, str]) -> None:
 def _try_out(pipeline: Pipeline, step: pd.Timedelta) -> None:
     """Make one forecast, so that arrays which do not fit the settings fail now, as a fault of the file."""
     times = pd.date_range(pd.Timestamp(pipeline.trained_until), periods=pipeline.min_lookback, freq=step)
-    block = pipeline.latest(Series(UNNAMED_SITE, times, step, np.full(len(times), pipeline.fallback)))
+    [block] = pipeline.latest([Series(UNNAMED_SITE, times, step, np.full(len(times), pipeline.fallback))])
     if block.quantiles.shape != (1, pipeline.horizon, len(LEVELS)) or not np.isfinite(block.quantiles).all():
         raise ValueError("the model gives no forecast")

@@ -7,7 +7,7 @@ from wsf.forecaster.config import Config, flatten, has_setting, merge
 from wsf.forecaster.names import LEARNERS, parse_name
 
 # Each of these settings, with the value that does what wsf did before it existed.
-AS_BEFORE = {"learner.weather": "origin", "learner.weights": None}
+AS_BEFORE = {"learner.weather": "origin", "learner.weights": None, "calibration.sample": None}
 
 
 def as_stored(settings: Mapping[str, Any]) -> dict[str, Any]:

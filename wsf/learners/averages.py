@@ -1,6 +1,6 @@
-"""One-sided averages over whatever was measured, for NumPy arrays and for tensors alike.
+"""One-sided averages over whatever was measured, for NumPy arrays, tensors and traced columns alike.
 
-Forecasts run on NumPy, whose small operations cost a fraction of torch's. An export traces the same code on tensors.
+Feature code is written once. A `Program` traces it, and on real arrays it is that program's reference.
 """
 
 import math
@@ -9,26 +9,17 @@ from typing import Any, TypeAlias
 import numpy as np
 import torch
 
-Array: TypeAlias = Any
-"""A NumPy array or a tensor. Use only operations that the two spell alike."""
+from wsf.kernels.features import tracing
+from wsf.kernels.features.terms import Op
+from wsf.kernels.features.tracing import Traced
 
-SPARSE = 8
+Array: TypeAlias = Any
+"""A NumPy array, a tensor or a `Traced`. Use only operations that the three spell alike."""
 
 
 def library(values: Array) -> Any:
     """Return the module that works on `values`."""
-    return torch if isinstance(values, torch.Tensor) else np
-
-
-def latest_rows(count: int, origins: Array, *columns: Array) -> tuple[Array, ...]:
-    """Cut off the rows more than `count` before the rising `origins`. Return those renumbered, then the columns.
-
-    Tensors stay whole, as a traced graph cannot branch on its values.
-    """
-    if isinstance(origins, torch.Tensor):
-        return origins, *columns
-    first = max(int(origins[0]) - count, 0)
-    return origins - first, *(column[..., first:] for column in columns)
+    return torch if isinstance(values, torch.Tensor) else tracing if isinstance(values, Traced) else np
 
 
 def averages(values: Array, origins: Array, widths: list[int]) -> Array:
@@ -36,44 +27,39 @@ def averages(values: Array, origins: Array, widths: list[int]) -> Array:
 
     Gaps are left out, so a mean is NaN only if all its rows are.
     """
-    origins, values = latest_rows(max(widths), origins, values)
     values = values if values.ndim == 2 else values[None]
-    if library(origins) is np and not np.isnan(values).any():
-        return totals(values, origins, widths) / np.minimum(origins[:, None] + 1, widths)[..., None]
+    if isinstance(values, Traced):
+        return values.windows(Op.MEAN, widths)
     sums, counts = (totals(term, origins, widths) for term in _measured(values))
-    return sums / library(origins).where(counts > 0, counts, math.nan)
+    return sums / library(values).where(counts > 0, counts, math.nan)
 
 
 def totals(values: Array, origins: Array, widths: list[int]) -> Array:
     """Return `(origin, width, channel)`: the sums of `(channel, row)`, which has no gaps, up to each origin."""
-    xp = library(origins)
-    if xp is np and len(origins) == 1:
-        return _totals_at(values, int(origins[0]) + 1, widths)
-    origins, values = latest_rows(max(widths), origins, values)
-    stops = origins[:, None] + 1
-    starts = stops - xp.minimum(stops, xp.asarray(widths))
-    if xp is np and SPARSE * (starts.size + stops.size) < values.shape[1]:
-        # With few origins it is quicker to sum between their windows' ends first.
-        edges = np.unique(np.concatenate([starts, stops], axis=1))
-        values = np.add.reduceat(values[:, : edges[-1]], edges[:-1], axis=1)
-        starts, stops = np.searchsorted(edges, starts), np.searchsorted(edges, stops)
+    if isinstance(values, Traced):
+        return values.windows(Op.TOTAL, widths)
+    xp, stops = library(values), origins[:, None] + 1
     running = _running_total(values, 1).T
-    return running[stops] - running[starts]
+    return running[stops] - running[stops - xp.minimum(stops, xp.asarray(widths))]
 
 
 def cross_totals(first: Array, second: Array, origins: Array, width: int) -> Array:
     """Return `(origin, first's channel, second's channel)`: the `totals` of each product of two channels."""
-    if library(origins) is np and len(origins) == 1:
-        rows = slice(max(origins[0] + 1 - width, 0), origins[0] + 1)
-        return (first[:, rows] @ second[:, rows].T)[None]
-    return library(origins).concat([totals(own * second, origins, [width]) for own in first], axis=1)
+    return library(first).concat([totals(own * second, origins, [width]) for own in first], axis=1)
 
 
 def moving_average(values: Array, width: int) -> Array:
     """Return `(row,)`: what `averages` gives with every row as an origin, but faster."""
+    if isinstance(values, Traced):
+        return values.windows(Op.MEAN, [width])[0, 0]
     running = (_running_total(term, width)[0] for term in _measured(values[None]))
     sums, counts = (total[width:] - total[:-width] for total in running)
     return sums / library(values).where(counts > 0, counts, math.nan)
+
+
+def row_numbers(values: Array) -> Array:
+    """Return `(row,)`: a number that rises by 1 from each row to the next."""
+    return tracing.row_numbers(values) if isinstance(values, Traced) else library(values).ones_like(values).cumsum(0)
 
 
 def details(means: Array) -> Array:
@@ -83,11 +69,13 @@ def details(means: Array) -> Array:
 
 def change(values: Array) -> Array:
     """Return each row less the one before."""
-    return library(values).concat([values[:1] * math.nan, values[1:] - values[:-1]])
+    return values - delayed(values, 1)
 
 
 def delayed(values: Array, rows: int) -> Array:
     """Return `(..., row)`: the values that many rows earlier."""
+    if isinstance(values, Traced):
+        return values.apply(Op.DELAY, rows)
     xp = library(values)
     blank = xp.full((*values.shape[:-1], rows), math.nan, dtype=values.dtype)
     return xp.concat([blank, values], axis=-1)[..., :-rows] if rows else values
@@ -96,14 +84,6 @@ def delayed(values: Array, rows: int) -> Array:
 def flat(values: Array) -> Array:
     """Return `(origin, everything else)`."""
     return values.reshape(-1, math.prod(values.shape[1:]))
-
-
-def _totals_at(values: Array, stop: int, widths: list[int]) -> Array:
-    """Return `totals` at the one origin of a live forecast, in a fraction of the calls."""
-    starts = [max(stop - width, 0) for width in widths]
-    edges = sorted(set(starts))
-    backwards = np.add.reduceat(values[:, :stop], edges, axis=1).T[::-1].cumsum(0)
-    return backwards[None, [-1 - edges.index(start) for start in starts]]
 
 
 def _measured(values: Array) -> tuple[Array, Array]:

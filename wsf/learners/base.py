@@ -1,5 +1,6 @@
 """The base class of learners."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -104,6 +105,15 @@ class Learner(Part[S]):
         with plain_gpu_failures():
             prediction = self.predict(windows, origins)
         return checked(prediction, f"{type(self).__name__}.predict", len(origins), self.horizon)
+
+    def predict_sites(self, sites: Sequence[tuple[Windows, Rows]]) -> Prediction:
+        """Return the forecasts from several sites' origins, end to end. Override it if one batch is quicker.
+
+        Args:
+            sites: Each site's arguments for `predict`.
+        """
+        means, quantiles = zip(*(self.checked_predict(windows, origins) for windows, origins in sites), strict=True)
+        return Prediction(np.concatenate(means), None if quantiles[0] is None else np.concatenate(quantiles))
 
     @property
     def needs_measurement(self) -> bool:

@@ -6,9 +6,12 @@ distribution about its median by the 90% quantile of recent misses. Forecasts th
 those with and without weather, are *regimes*, and each has a stretch of its own.
 """
 
+import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from wsf.data.series import Rows
@@ -29,12 +32,19 @@ BAND_GROWTH = 4
 class CalibrationSettings(Settings):
     window: int = Field(0, ge=0, le=100_000, description="steps of recent errors that set the spread; 0: none")
     every: int = Field(24, ge=1, le=10_000, description="steps between updates of the spread")
+    sample: int | None = Field(None, ge=1, description="about how many of the window's origins are scored; null: all")
 
 
 class Calibration(Part[CalibrationSettings]):
     """The stretch of a pipeline's distributions: as saved at training, and from recent misses."""
 
     settings_type = CalibrationSettings
+
+    @property
+    def stride(self) -> int:
+        """The steps between the origins that are scored. It has no factor 2, 3 or 5, so it meets every time of day."""
+        most = math.ceil(self.settings.window / (self.settings.sample or math.inf))
+        return next((steps for steps in range(most, 0, -1) if math.gcd(steps, 30) == 1), 1)
 
     def lookback(self, horizon: int) -> int:
         """Return how many steps before an origin the oldest forecast lies whose miss can count there."""
@@ -58,9 +68,13 @@ class Calibration(Part[CalibrationSettings]):
         self.state = {_key(regime): own for regime, own in enumerate(stretch)}
 
     def stretch(self, recent: Floats, regime: int) -> Floats:
-        """Return `(lead,)` from a regime's misses `(target time, lead)` of up to one window, with NaN for none."""
-        share = np.isfinite(recent).sum(axis=0) / self.settings.window
+        """Return `(lead,)` from a regime's misses `(miss, lead)` of up to one window, with NaN for none."""
+        share = np.minimum(np.isfinite(recent).sum(axis=0) * self.stride / self.settings.window, 1)
         return np.asarray(share * np.nan_to_num(_band_quantiles(recent)) + (1 - share) * self.saved(regime))
+
+    def stretches(self, recent: Floats, regimes: NDArray[Any], count: int) -> Floats:
+        """Return `(regime, lead)`: the `stretch` of each of `count` regimes, given that of each miss."""
+        return np.stack([self.stretch(np.where(regimes == k, recent, np.nan), k) for k in range(count)])
 
 
 def misses(quantiles: Floats, observed: Floats, quantity: Quantity) -> Floats:

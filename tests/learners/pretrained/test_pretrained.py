@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 import yaml
 from support import VALUES, fitted, turbine, values, wind
 
@@ -17,6 +18,8 @@ from wsf.forecaster.pretraining.config import resolve
 from wsf.learners.pretrained import weights
 from wsf.learners.pretrained.features import FEATURE_COUNT, SiteFeatures
 from wsf.learners.pretrained.leads import knot_leads, lead_interpolation
+from wsf.learners.pretrained.network import NetworkShape, SiteNetwork
+from wsf.learners.pretrained.stacked import StackedNetwork
 
 BUILTIN = Path(weights.__file__).with_name("builtin")
 
@@ -208,3 +211,14 @@ def test_the_features_are_those_that_stored_weights_were_trained_on():
     (series,) = split_sites(wind(2600))
     found = SiteFeatures(3600)(series.target, *series.covariates.values(), np.array([2599])).features[0]
     assert found @ np.cos(np.arange(FEATURE_COUNT)) == pytest.approx(10.511550, abs=1e-6)
+
+
+@pytest.mark.parametrize("shape", [{}, {"blocks": 0, "members": 1}, {"blocks": 2}, {"swlstm_layers": 1}], ids=str)
+def test_the_stacked_network_gives_what_the_trained_one_does(shape):
+    torch.manual_seed(0)
+    network = SiteNetwork(NetworkShape(hidden=24, **shape)).eval().requires_grad_(False)
+    for weight in (*network.parameters(), network.unit):
+        weight.add_(0.1 * torch.randn_like(weight))
+    features = torch.randn(9, len(network.scaler.centre))
+    for knots in (2, 11, len(network.unit)):
+        torch.testing.assert_close(StackedNetwork(network, knots)(features), network(features)[..., :knots])

@@ -58,11 +58,16 @@ def site_names(cells: pd.Series, from_text: bool) -> pd.Categorical:
     return pd.Categorical([text or None for text in texts]).take(codes)
 
 
+def plain_spelling(name: str) -> str:
+    """Return what the spellings of a site's name have in common."""
+    return " ".join(words.normalise(name).rstrip(".").split())
+
+
 def respelt(names: list[str], codes: NDArray[np.int32], times: NDArray[np.int64], notes: Notes) -> NDArray[np.int32]:
     """Give one code to spellings of a name, such as "JFK" and "jfk.", unless they both have rows for some time."""
     spellings: dict[str, list[int]] = {}
     for code, name in enumerate(names):
-        spellings.setdefault(" ".join(words.normalise(name).rstrip(".").split()), []).append(code)
+        spellings.setdefault(plain_spelling(name), []).append(code)
     for group in (group for group in spellings.values() if len(group) > 1):
         rows = [times[codes == code] for code in group]
         if sum(len(np.unique(each)) for each in rows) == len(np.unique(np.concatenate(rows))):

@@ -51,7 +51,7 @@ UNCERTAINTY_GRAPHS: dict[type, Callable[[Any, int], nn.Module]] = {
 }
 
 _POSSIBLE = {SPEED: (0.0, TOP_SPEED), DIRECTION: (0.0, 360.0), TEMPERATURE: TEMPERATURES}
-# Wider than any sensor. A fill value such as 1e36 would swamp the running sums that a batch's windows share.
+# Wider than any sensor. A fill value such as 1e36 would swamp the running sums.
 _ANY_READING = (-1e9, 1e9)
 
 

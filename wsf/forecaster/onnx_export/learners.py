@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from wsf.data.series import HOLD_STEPS, POWER, SPEED
 from wsf.distribution import MEAN_WEIGHTS
+from wsf.forecaster.onnx_export.features import ProgramGraph
 from wsf.forecaster.pipeline import Pipeline
 from wsf.learners.ar import AR
 from wsf.learners.auto.learner import Auto
@@ -86,25 +87,21 @@ class ARGraph(WindowedGraph):
 
 
 class PretrainedQuantiles(nn.Module):
-    """`PretrainedForecasts.quantiles` at the end of windows `(batch, row, column)` of the named `columns`.
-
-    The windows of a batch are laid end to end as one table: no feature reaches back past its window's start.
-    """
+    """`PretrainedForecasts.quantiles` at the end of windows `(batch, row, column)` of the named `columns`."""
 
     def __init__(self, forecasts: PretrainedForecasts, columns: Sequence[str]) -> None:
         super().__init__()
-        self.features, self.network = forecasts.features, forecasts.weights.network("cpu")
+        self.features = ProgramGraph("pretrained", forecasts.features.program)
+        self.network = forecasts.weights.stacked("cpu", len(forecasts.interpolation))
         self.places = [columns.index(name) if name in forecasts.sensors else None for name in SENSORS]
         self.to_leads = nn.Buffer(torch.tensor(forecasts.interpolation))
         self.to_levels = nn.Buffer(torch.tensor(TO_ALL_LEVELS))
 
     def forward(self, values: Tensor) -> Tensor:
-        rows, table = values.shape[1], values.flatten(0, 1)
-        direction, temperature = (table[:, 0] * torch.nan if k is None else table[:, k] for k in self.places)
-        origins = torch.arange(values.shape[0]) * rows + (rows - 1)
-        features, scale = self.features(table[:, 0], direction, temperature, origins)
-        changes = spread_out(self.network(features.float()).double(), self.to_leads, self.to_levels)
-        quantiles: Tensor = values[:, -1:, :1] + scale[:, None, None] * changes
+        others = (values[..., 0] * torch.nan if k is None else values[..., k] for k in self.places)
+        inputs = self.features(torch.stack([values[..., 0], *others], dim=2))
+        changes = spread_out(self.network(inputs[:, :-1].float()).double(), self.to_leads, self.to_levels)
+        quantiles: Tensor = values[:, -1:, :1] + inputs[:, -1:, None] * changes
         return quantiles
 
 
@@ -123,15 +120,13 @@ class PretrainedGraph(LearnerGraph):
 
 
 class AutoGraph(LearnerGraph):
-    """As in `PretrainedQuantiles`, the windows of a batch are laid end to end."""
-
     timed = True
 
     def __init__(self, pipeline: Pipeline, front: nn.Module) -> None:
         super().__init__()
         learner = pipeline.learner
         assert isinstance(learner, Auto)
-        self.features, self.network = learner.features, learner.network
+        self.features, self.network = ProgramGraph("auto", learner.features.program), learner.network
         self.rows, self.columns = pipeline.window, learner.features.columns
         self.offsets = nn.Buffer(torch.arange(1 - self.rows, 1, dtype=torch.float64) * learner.features.step)
         self.shape = nn.Buffer(torch.tensor(learner.state["shape"]))
@@ -142,9 +137,8 @@ class AutoGraph(LearnerGraph):
         self.mean_weights = nn.Buffer(torch.tensor(MEAN_WEIGHTS))
 
     def forward(self, values: Tensor, time: Tensor) -> tuple[Tensor, Tensor | None]:
-        origins = torch.arange(values.shape[0]) * self.rows + (self.rows - 1)
-        sensors = self.features(values.flatten(0, 1).unbind(1), (time[:, None] + self.offsets).flatten(), origins)
-        outputs = self.network(torch.cat(sensors, dim=1).float()).mean(0).double()
+        features = self.features(torch.cat([values, (time[:, None] + self.offsets)[..., None]], dim=2))
+        outputs = self.network(features.float()).mean(0).double()
         median, below, above = outputs[..., None].unbind(1)
         quantiles = values[:, -1:, :1] + median + torch.where(self.shape < 0, below, above) * self.shape
         if self.pretrained:

@@ -19,6 +19,7 @@ from wsf.files import replacing
 from wsf.forecaster.model import Model
 from wsf.forecaster.onnx_export.checking import disagreement
 from wsf.forecaster.onnx_export.description import describe
+from wsf.forecaster.onnx_export.features import fill_in
 from wsf.forecaster.onnx_export.freezing import freeze
 from wsf.forecaster.onnx_export.graph import ForecastGraph, check_parts
 from wsf.forecaster.onnx_export.weather import WeatherGraph
@@ -91,6 +92,7 @@ def _traced(graph: ForecastGraph, description: dict[str, Any]) -> bytes:
     for value in (value for node in program.model.graph for value in node.outputs if not value.is_graph_output()):
         value.name = f"inner_{value.name}"
     proto: Any = program.model_proto
+    fill_in(proto, graph)
     # torch notes each node's stack trace, and paths on this disk are nobody's business.
     for entry in (proto, proto.graph, *proto.graph.node, *proto.graph.input, *proto.graph.output):
         entry.ClearField("metadata_props")

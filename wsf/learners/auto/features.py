@@ -6,9 +6,11 @@ Nothing is filled, and a feature is NaN only if its sensor gave nothing in the r
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 from wsf.data.series import DIRECTION, NEIGHBOUR, SPEED, TEMPERATURE, WEATHER
-from wsf.learners.averages import Array, averages, change, details, flat, latest_rows, library, moving_average
+from wsf.kernels.features.program import Program
+from wsf.learners.averages import Array, averages, change, details, flat, library, moving_average
 
 SECONDS_PER_DAY = 86_400
 
@@ -30,10 +32,15 @@ class Features:
     longest: int
     without: Sequence[str] = ()
 
-    @property
+    @cached_property
     def lookback(self) -> int:
         """How many rows, up to and including an origin, its features depend on."""
         return self.longest + self._rows(24)
+
+    @cached_property
+    def program(self) -> Program:
+        """The same features as one compiled call, which takes the seconds as a last column."""
+        return _program(Features(tuple(self.columns), self.step, self.longest, tuple(self.without)))
 
     def __call__(self, columns: Sequence[Array], seconds: Array, origins: Array) -> list[Array]:
         """Return `(origin, feature)` for each sensor: first the target and the clock, which never drop out.
@@ -92,7 +99,6 @@ class Features:
 
     def _direction(self, target: Array, direction: Array, origins: Array) -> Array:
         xp, widths = library(target), self._widths([1, 2, 4], [3, 6, 12, 24, 48])
-        origins, target, direction = latest_rows(widths[-1], origins, target, direction)
         angle = direction * (math.pi / 180)
         east, north = xp.sin(angle), xp.cos(angle)
         wind = averages(xp.stack([east * target, north * target, target + 0 * east]), origins, widths)
@@ -143,7 +149,6 @@ class Features:
     def _daily_cycle(self, values: Array, clock: Array, origins: Array, hours: list[float]) -> Array:
         """Return the recent daily harmonics, turned to the origin's hour: each one's value now, and its slope."""
         xp, day, widths = library(values), self._rows(24), self._widths([], hours)
-        origins, values, clock = latest_rows(widths[-1] + day, origins, values, clock)
         anomaly = values - moving_average(values, day)
         harmonics = averages(anomaly * clock, origins, widths)
         a, b, now = harmonics[..., 0::2], harmonics[..., 1::2], clock.T[origins, None]
@@ -155,3 +160,9 @@ class Features:
 
     def _widths(self, rows: list[int], hours: list[float]) -> list[int]:
         return sorted({*(min(count, self.longest) for count in rows), *map(self._rows, hours)})
+
+
+@lru_cache(maxsize=32)
+def _program(features: Features) -> Program:
+    """The sites of a fleet mostly have the same features."""
+    return Program(lambda columns, origins: features(columns[:-1], columns[-1], origins), len(features.columns) + 1)

@@ -11,7 +11,7 @@ from wsf.distribution import LEVELS, MEAN_WEIGHTS, Floats
 from wsf.fit_context import FitContext
 from wsf.learners.auto.measured import MeasurementEnsemble
 from wsf.learners.auto.weather.ensemble import WeatherEnsemble
-from wsf.learners.base import Prediction
+from wsf.learners.base import Learner, Prediction
 from wsf.parts import prefixed, strip_prefix
 from wsf.splits import TrainValSplit
 from wsf.windows import Windows
@@ -94,6 +94,9 @@ class Auto(MeasurementEnsemble):
         if measured.any():
             quantiles[measured] = super().predict(windows, origins[measured]).quantiles
         return self._joined(self.weather, windows.series, origins, quantiles, held_out=False)
+
+    def predict_sites(self, sites: Sequence[tuple[Windows, Rows]]) -> Prediction:
+        return Learner.predict_sites(self, sites) if self.weather else super().predict_sites(sites)
 
     def predict_held_out(self, splits: TrainValSplit, origins: Rows) -> tuple[Prediction, Floats]:
         prediction, observed = super().predict_held_out(splits, origins)

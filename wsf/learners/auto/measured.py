@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-MAX_WIDTH, MAX_ORIGINS, LINEAR_ORIGINS, CHUNK = 4320, 300_000, 40_000, 32_768
+MAX_WIDTH, MAX_ORIGINS, LINEAR_ORIGINS = 4320, 300_000, 40_000
 WIDENING_ORIGINS, SHARE_LEADS = 3000, 72_000
 # A column counts as a sensor if it has values at this share of the origins.
 MIN_COVERAGE = 0.2
@@ -48,7 +49,7 @@ class MeasurementEnsemble(Learner[AutoSettings]):
     training_type = with_defaults(
         FitSettings, max_epochs=40, epoch_size=8192, patience=4, learning_rate=2e-3, weight_decay=0.3
     )
-    calibration_type = with_defaults(CalibrationSettings, window=2000, every=96)
+    calibration_type = with_defaults(CalibrationSettings, window=2000, every=96, sample=160)
     own_distribution = uses_covariates = True
 
     @property
@@ -107,11 +108,9 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         settings, split, series = self.settings, splits.everything, splits.windows.series
         origins = self._origins(split)
         self.state = {"features": np.frombuffer(json.dumps(self._choose_features(series, origins)).encode(), np.uint8)}
-        sensors = self._sensors(series, origins)
-        self.state["sizes"] = np.array([sensor.shape[1] for sensor in sensors])
-        examples, held_out = assign_folds(
-            split, origins, torch.cat(sensors, dim=1), settings.members, settings.half_life
-        )
+        self.state["sizes"] = np.array(self.features.program.sizes)
+        features = self._features(series, origins)
+        examples, held_out = assign_folds(split, origins, features, settings.members, settings.half_life)
         if "side_targets" in settings.without:
             examples.side.zero_()
         network = self._fresh_network(self.state["sizes"].tolist())
@@ -123,44 +122,55 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         return EnsembleModule(network, context.settings, context.seed, series.quantity.upper), data
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
-        features = torch.cat(self._sensors(windows.series, origins), dim=1).to(self.device)
-        with torch.inference_mode():
-            outputs = self.network(features).mean(0)
-        own = self._quantiles(windows.series, origins, outputs.double().cpu().numpy())
-        return self._with_pretrained(windows.series, origins, own)
+        return self._from_measurements([(windows.series, origins)])
+
+    def predict_sites(self, sites: Sequence[tuple[Windows, Rows]]) -> Prediction:
+        return self._from_measurements([(windows.series, origins) for windows, origins in sites])
 
     def held_out_origins(self, splits: TrainValSplit) -> Rows:
         return np.asarray(self._held_out[0])
 
     def predict_held_out(self, splits: TrainValSplit, origins: Rows) -> tuple[Prediction, Floats]:
         series = splits.windows.series
-        prediction = self._with_pretrained(series, origins, self._held_out_quantiles(series, origins))
+        prediction = self._with_pretrained([(series, origins)], self._held_out_quantiles(series, origins))
         return prediction, splits.everything.targets(origins)
 
     def held_out(self, splits: TrainValSplit, limit: int) -> tuple[Rows, Prediction, Floats]:
         origins = spaced(spaced(self.held_out_origins(splits), LINEAR_ORIGINS // 2), limit)
         return origins, *self.predict_held_out(splits, origins)
 
+    def _from_measurements(self, sites: Sequence[tuple[Series, Rows]]) -> Prediction:
+        features = torch.cat([self._features(series, origins) for series, origins in sites]).to(self.device)
+        with torch.inference_mode():
+            outputs = self.network(features).mean(0).cpu().numpy()
+        latest = np.concatenate([series.target[origins] for series, origins in sites])
+        return self._with_pretrained(sites, self._quantiles(latest, outputs))
+
     def _held_out_quantiles(self, series: Series, origins: Rows) -> Floats:
         """Each origin is forecast by the member that did not train on it."""
         held_out, folds = self._held_out
-        features = torch.cat(self._sensors(series, origins), dim=1).to(self.device)
         with torch.inference_mode():
-            outputs = self.network(features).cpu().numpy()
+            outputs = self.network(self._features(series, origins).to(self.device)).cpu().numpy()
         own = outputs[folds[np.searchsorted(held_out, origins)], np.arange(len(origins))]
-        return self._quantiles(series, origins, own.astype(float))
+        return self._quantiles(series.target[origins], own)
 
-    def _quantiles(self, series: Series, origins: Rows, outputs: Floats) -> Floats:
-        median, below, above = outputs[..., None].transpose(1, 0, 2, 3)
-        shape = self.state["shape"]
-        return np.asarray(series.target[origins, None, None] + median + np.where(shape < 0, below, above) * shape)
+    def _quantiles(self, latest: Floats, outputs: Floats) -> Floats:
+        """Return `(origin, lead, level)` from the network's `(origin, 3, lead)`."""
+        shape, terms = self.state["shape"], outputs.transpose(2, 0, 1).astype(float, order="C")
+        terms[..., 0] += latest
+        quantiles = np.empty((len(latest), *shape.shape))
+        mixing = np.stack([np.ones_like(shape), np.minimum(shape, 0), np.maximum(shape, 0)], axis=1)
+        np.matmul(terms, mixing, out=quantiles.swapaxes(0, 1))
+        return quantiles
 
-    def _with_pretrained(self, series: Series, origins: Rows, quantiles: Floats) -> Prediction:
+    def _with_pretrained(self, sites: Sequence[tuple[Series, Rows]], quantiles: Floats) -> Prediction:
         """Move the members' `quantiles` towards the pre-trained network's, at the leads that it reaches."""
         if self.pretrained:
-            near = quantiles[:, : self.pretrained.horizon]
-            near += self.state["pretrained_share"][:, None] * (self.pretrained.quantiles(series, origins) - near)
-        return Prediction(series.quantity.clip(quantiles) @ MEAN_WEIGHTS, quantiles)
+            near, apart = quantiles[:, : self.pretrained.horizon], self.pretrained.quantiles(sites)
+            apart -= near
+            apart *= self.state["pretrained_share"][:, None]
+            near += apart
+        return Prediction(sites[0][0].quantity.clip(quantiles) @ MEAN_WEIGHTS, quantiles)
 
     def _fit_pretrained_share(self, weights: Weights, splits: TrainValSplit, context: FitContext) -> None:
         series, sensors = splits.windows.series, tuple(name for name in SENSORS if name in self.features.columns)
@@ -169,7 +179,7 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         own, observed = self._held_out_quantiles(series, origins), splits.everything.targets(origins)
         hours = series.step.total_seconds() / 3600
         days = len(np.unique(nanoseconds(series.times[splits.everything.origins]) // series.step.value)) * hours / 24
-        share = pretrained_share(own, theirs.quantiles(series, origins), observed, days, hours)
+        share = pretrained_share(own, theirs.quantiles([(series, origins)]), observed, days, hours)
         self.state |= prefixed("pretrained", theirs.state) | {"pretrained_share": share}
         context.record["pretrained_share"] = round(float(share.mean()), 3)
         log.info("%s: the pre-trained network has %.0f%% of the forecast", context.label, 100 * share.mean())
@@ -193,22 +203,13 @@ class MeasurementEnsemble(Learner[AutoSettings]):
             "without": [*self.settings.without, *["season"] * (weeks < 51)],
         }
 
-    def _sensors(self, series: Series, origins: Rows) -> list[Tensor]:
-        """Return each sensor's features in float32, working through the series a stretch at a time."""
-        found = []
-        for chunk in np.split(origins, np.flatnonzero(np.diff((origins - origins[0]) // CHUNK)) + 1):
-            start = max(int(chunk[0]) - self.features.lookback, 0)
-            sensors = self.features(*raw_columns(series, slice(start, chunk[-1] + 1), self.features), chunk - start)
-            found.append([sensor.astype(np.float32) for sensor in sensors])
-        return [torch.from_numpy(np.concatenate(parts)) for parts in zip(*found, strict=True)]
+    def _features(self, series: Series, origins: Rows) -> Tensor:
+        """Return `(origin, feature)`. A column that the series lacks is a sensor that has dropped out."""
+        others = [series.covariates.get(name) for name in self.features.columns[1:]]
+        rows = slice(max(int(origins[0]) - self.features.lookback, 0), origins[-1] + 1)
+        columns = [None if column is None else column[rows] for column in (series.target, *others)]
+        return torch.from_numpy(self.features.program([*columns, series.stamps[rows] / 1e9], origins - rows.start))
 
     def _fresh_network(self, sizes: list[int]) -> QuantileEnsemble:
         s = self.settings
         return QuantileEnsemble(sizes, s.members, s.hidden, self.horizon, s.dropout, s.outages)
-
-
-def raw_columns(series: Series, rows: slice, features: Features) -> tuple[list[Floats], Floats]:
-    """Return what `features` is called with. A column that the series lacks is a sensor that has dropped out."""
-    target, others = series.target[rows], series.covariates
-    columns = [others[name][rows] if name in others else target * np.nan for name in features.columns[1:]]
-    return [target, *columns], nanoseconds(series.times[rows]) / 1e9

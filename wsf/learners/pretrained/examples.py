@@ -56,8 +56,8 @@ class Stretch(NamedTuple):
     origins: Rows
 
     def examples(self, shape: NetworkShape) -> Examples:
-        speed, direction, temperature = self.columns
-        features, scale = shape.features(self.step)(speed, direction, temperature, self.origins)
+        speed = self.columns[0]
+        features, scale = shape.features(self.step).compiled(list(self.columns), self.origins)
         leads, used = knot_leads(self.step)
         latest = speed[self.origins]
         later = np.append(self.targets, np.full(leads[-1], np.nan))[self.origins[:, None] + leads]

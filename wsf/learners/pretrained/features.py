@@ -8,9 +8,14 @@ Stored weights depend on every line here. Other features need a new `FEATURE_SET
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
+from wsf.data.series import Rows
+from wsf.distribution import Floats
+from wsf.kernels.features.program import Program
 from wsf.learners.averages import (
     Array,
     averages,
@@ -21,6 +26,7 @@ from wsf.learners.averages import (
     flat,
     library,
     moving_average,
+    row_numbers,
     totals,
 )
 
@@ -71,10 +77,20 @@ class SiteFeatures:
         """How many rows, up to and including an origin, its features depend on."""
         return self._rows(LONGEST) + self._rows(LONGEST_LAG)
 
+    @property
+    def program(self) -> Program:
+        """The same as one compiled call on the three columns. Its last feature is the scale."""
+        return _program(self)
+
+    def compiled(self, columns: Sequence[Floats | None], origins: Rows) -> Inputs:
+        """Return the result of `program`, in float32. A column that is None is an absent sensor."""
+        found = self.program(columns, origins)
+        return Inputs(found[:, :-1], found[:, -1])
+
     def __call__(self, speed: Array, direction: Array, temperature: Array, origins: Array) -> Inputs:
         """Each column is `(row,)` in float64 with NaN in gaps. `origins` rise, and their speeds were measured."""
         xp = library(speed)
-        angle = xp.ones_like(speed).cumsum(0) * (2 * math.pi * self.step / 86_400)
+        angle = row_numbers(speed) * (2 * math.pi * self.step / 86_400)
         clock = _harmonics(xp.cos(angle), xp.sin(angle), 3)
         moments = averages(xp.stack([speed, speed**2, speed * speed**2]), origins, [self._rows(LONGEST)])[:, 0]
         mean = moments[:, :1]
@@ -203,10 +219,9 @@ class SiteFeatures:
     ) -> Array:
         xp, angle = library(speed), direction * (math.pi / 180)
         columns = speed, xp.cos(angle) * speed, xp.sin(angle) * speed, temperature
-        rows = origins[:, None] + self._rows(SEQUENCE_HOURS)
-        rows = rows - xp.asarray([round(back * 3600 / self.step) for back in reversed(range(SEQUENCE_HOURS))])
-        blank = xp.full((self._rows(SEQUENCE_HOURS),), math.nan, dtype=speed.dtype)
-        own, x, y, warmth = (xp.concat([blank, moving_average(c, self._rows(1))])[rows] for c in columns)
+        means = xp.stack([moving_average(column, self._rows(1)) for column in columns])
+        lags = (round(back * 3600 / self.step) for back in reversed(range(SEQUENCE_HOURS)))
+        own, x, y, warmth = xp.stack([delayed(means, lag)[:, origins] for lag in lags], axis=2)
         speeds = [part / scale for part in (own, *frame.view(x, y))]
         return flat(xp.stack([*speeds, warmth - warmth[:, -1:]], axis=2))
 
@@ -215,6 +230,11 @@ class SiteFeatures:
 
     def _widths(self, *hours: float) -> list[int]:
         return [self._rows(width) for width in hours]
+
+
+@lru_cache(maxsize=32)
+def _program(features: SiteFeatures) -> Program:
+    return Program(lambda columns, origins: features(columns[0], columns[1], columns[2], origins), 3)
 
 
 class _Frame(NamedTuple):

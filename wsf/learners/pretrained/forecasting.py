@@ -1,12 +1,14 @@
 """Forecasts from pre-trained weights, at one step and horizon."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import torch
-from torch import Tensor
 
 from wsf.data.series import DIRECTION, TEMPERATURE, Rows, Series, by_site
 from wsf.distribution import Floats
+from wsf.learners.averages import Array
 from wsf.learners.pretrained.features import Inputs
 from wsf.learners.pretrained.leads import lead_interpolation
 from wsf.learners.pretrained.network import TO_ALL_LEVELS
@@ -14,7 +16,7 @@ from wsf.learners.pretrained.weights import Weights
 from wsf.parts import State
 
 SENSORS = (DIRECTION, TEMPERATURE)
-CHUNK = 32_768
+BATCH = 1024
 
 
 class PretrainedForecasts:
@@ -22,7 +24,7 @@ class PretrainedForecasts:
 
     Attributes:
         sensors: Those of `SENSORS` that it may read.
-        interpolation: `(knot, lead)`.
+        interpolation: `(knot, lead)`, up to the last knot that the horizon needs.
     """
 
     def __init__(
@@ -31,7 +33,8 @@ class PretrainedForecasts:
         self.weights, self.step, self.device, self.sensors = weights, step, device, sensors
         self.horizon = min(horizon, weights.most_leads(step))
         self.features = weights.shape.features(step.total_seconds())
-        self.interpolation = lead_interpolation(step.total_seconds(), self.horizon)
+        tents = lead_interpolation(step.total_seconds(), self.horizon)
+        self.interpolation = tents[: np.flatnonzero(tents.any(axis=1))[-1] + 1]
 
     @property
     def state(self) -> State:
@@ -44,28 +47,23 @@ class PretrainedForecasts:
         sensors = tuple(name for name, read in zip(SENSORS, state["sensors"], strict=True) if read)
         return cls(Weights.of(state["weights"]), pd.Timedelta(int(state["step"][0])), horizon, device, sensors)
 
-    def quantiles(self, whole: Series, origins: Rows) -> Floats:
-        """Return `(origin, lead, level)` from measured rows in rising order, not yet cut off at zero."""
-        found = []
-        for _, series, rows in by_site(whole, origins):
-            for chunk in np.split(rows, np.flatnonzero(np.diff((rows - rows[0]) // CHUNK)) + 1):
-                features, scale = self._inputs(series, chunk)
-                with torch.inference_mode():
-                    own = self.weights.network(self.device)(torch.from_numpy(features).float().to(self.device))
-                changes = spread_out(own.cpu().double(), *map(torch.from_numpy, (self.interpolation, TO_ALL_LEVELS)))
-                found.append(series.target[chunk, None, None] + scale[:, None, None] * changes.numpy())
-        return np.concatenate(found)
+    def quantiles(self, sites: Sequence[tuple[Series, Rows]]) -> Floats:
+        """Return `(origin, lead, level)` from each site's measured rows in rising order, not yet cut off at zero."""
+        apart = [(series, rows) for whole, origins in sites for _, series, rows in by_site(whole, origins)]
+        features, scale = map(np.concatenate, zip(*(self._inputs(*site) for site in apart), strict=True))
+        latest = np.concatenate([series.target[rows] for series, rows in apart])
+        network = self.weights.stacked(self.device, len(self.interpolation))
+        with torch.inference_mode():
+            own = torch.cat([network(part.to(self.device)) for part in torch.from_numpy(features).split(BATCH)], dim=1)
+        speeds = own.cpu().double().numpy() * scale[:, None] + latest[:, None]
+        return np.asarray(spread_out(speeds, self.interpolation, TO_ALL_LEVELS))
 
     def _inputs(self, series: Series, origins: Rows) -> Inputs:
-        start = max(int(origins[0]) + 1 - self.features.lookback, 0)
-        rows = slice(start, origins[-1] + 1)
-        speed, known = series.target[rows], series.covariates.keys() & self.sensors
-        direction, temperature = (
-            series.covariates[name][rows] if name in known else speed * np.nan for name in SENSORS
-        )
-        return self.features(speed, direction, temperature, origins - start)
+        others = [series.covariates.get(name) if name in self.sensors else None for name in SENSORS]
+        return self.features.compiled([series.target, *others], origins)
 
 
-def spread_out(own: Tensor, to_leads: Tensor, to_levels: Tensor) -> Tensor:
+def spread_out(own: Array, to_leads: Array, to_levels: Array) -> Array:
     """Turn the network's `(own level, origin, knot)` into `(origin, lead, level)`."""
-    return (own @ to_leads).permute(1, 2, 0) @ to_levels.T
+    at_leads = own @ to_leads
+    return (at_leads.reshape(len(own), -1).T @ to_levels.T).reshape(-1, to_leads.shape[1], to_levels.shape[0])

@@ -1,6 +1,7 @@
 """The learner `pretrained`, which learns nothing from the site."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import pandas as pd
@@ -67,5 +68,8 @@ class Pretrained(Learner[PretrainedSettings]):
         return self.checked_predict(splits.windows, origins), splits.everything.targets(origins)
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
-        quantiles = self.forecasts.quantiles(windows.series, origins)
+        return self.predict_sites([(windows, origins)])
+
+    def predict_sites(self, sites: Sequence[tuple[Windows, Rows]]) -> Prediction:
+        quantiles = self.forecasts.quantiles([(windows.series, origins) for windows, origins in sites])
         return Prediction(quantiles.clip(min=0) @ MEAN_WEIGHTS, quantiles)

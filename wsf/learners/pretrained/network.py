@@ -63,7 +63,7 @@ class SiteNetwork(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         inputs = self.scaled(features)
-        return self._quantiles(torch.stack([member(inputs) for member in self.members]).mean(0))
+        return self.quantiles(torch.stack([member(inputs) for member in self.members]).mean(0))
 
     def scaled(self, features: Tensor) -> Tensor:
         """Return the features standardised, and at their usual values where they are missing."""
@@ -73,12 +73,13 @@ class SiteNetwork(nn.Module):
     def apart(self, inputs: Tensor) -> Tensor:
         """Deal `scaled` features out to the members, and return each row's quantiles by its own, for training."""
         shares = zip(self.members, inputs.tensor_split(len(self.members)), strict=True)
-        return self._quantiles(torch.cat([member(own) for member, own in shares if len(own)]))
+        return self.quantiles(torch.cat([member(own) for member, own in shares if len(own)]))
 
-    def _quantiles(self, outputs: Tensor) -> Tensor:
+    def quantiles(self, outputs: Tensor) -> Tensor:
+        """Return the quantiles from members' outputs `(batch, own level, knot)`, which may stop at an early knot."""
         median, gaps = outputs.float().transpose(0, 1).split([1, len(OWN_LEVELS) - 1])
-        quantiles: Tensor = (median + torch.tensordot(self.outwards, gaps.clamp(-6, 4).exp(), 1)) * self.unit
-        return quantiles
+        quantiles: Tensor = median + torch.tensordot(self.outwards, gaps.clamp(-6, 4).exp(), 1)
+        return quantiles * self.unit[: outputs.shape[2]]
 
 
 class _Member(nn.Module):
@@ -97,8 +98,8 @@ class _Member(nn.Module):
             SWLSTM(SEQUENCE_CHANNELS, shape.swlstm_hidden, shape.swlstm_layers, batch_first=True) if recurrent else None
         )
         inputs = HOURLY_COUNT + recurrent * shape.swlstm_hidden
-        self.main = _MLP(inputs, shape.hidden, shape.blocks, len(KNOT_MINUTES) - within_hour)
-        self.fine = _MLP(FEATURE_COUNT - SENSOR_COUNT, max(shape.hidden // 3, 1), 1, len(KNOT_MINUTES))
+        self.main = MLP(inputs, shape.hidden, shape.blocks, len(KNOT_MINUTES) - within_hour)
+        self.fine = MLP(FEATURE_COUNT - SENSOR_COUNT, max(shape.hidden // 3, 1), 1, len(KNOT_MINUTES))
         # The main network's output for an hour ahead serves the shorter leads too.
         knots = (torch.arange(len(KNOT_MINUTES)) - within_hour).clamp_min(0)
         self.register_buffer("hourly_knots", knots, persistent=False)
@@ -112,7 +113,7 @@ class _Member(nn.Module):
         return fine + torch.index_select(self.main(hourly), 2, self.hourly_knots)
 
 
-class _MLP(nn.Module):
+class MLP(nn.Module):
     """`(batch, input)` to `(batch, own level, knot)`."""
 
     def __init__(self, inputs: int, hidden: int, blocks: int, knots: int) -> None:

@@ -18,6 +18,7 @@ from wsf.learners.network import restored, weights_of
 from wsf.learners.pretrained.features import FEATURE_SET
 from wsf.learners.pretrained.leads import LONGEST_SECONDS
 from wsf.learners.pretrained.network import NetworkShape, SiteNetwork
+from wsf.learners.pretrained.stacked import StackedNetwork
 from wsf.seeding import seeded
 
 BUILTIN, FILE_NAME = "builtin", "weights.safetensors"
@@ -42,6 +43,7 @@ class Weights:
         self.shape = NetworkShape(**description["network"])
         self.steps = tuple(pd.Timedelta(seconds=seconds) for seconds in description["step_seconds"])
         self._networks: dict[str, SiteNetwork] = {}
+        self._stacked: dict[tuple[str, int], StackedNetwork] = {}
         self.network("cpu")
 
     @staticmethod
@@ -82,6 +84,12 @@ class Weights:
             with seeded(0):
                 self._networks[device] = restored(SiteNetwork(self.shape), self._arrays, device)
         return self._networks[device]
+
+    def stacked(self, device: str, knots: int) -> StackedNetwork:
+        """Return the network in its quickest form, for its first `knots` knots."""
+        if (device, knots) not in self._stacked:
+            self._stacked[device, knots] = StackedNetwork(self.network(device), knots)
+        return self._stacked[device, knots]
 
     def refusal(self, step: pd.Timedelta, target: str) -> str | None:
         """Return why the weights cannot forecast `target` at `step`, with the fix; None if they can."""

@@ -1,0 +1,1 @@
+"""Runs feature code, written for arrays, as one compiled call."""
