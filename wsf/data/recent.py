@@ -40,7 +40,7 @@ def plain_sites(table: object, rows: int, step: pd.Timedelta, target: str = "spe
     times, names = parsed_times(table), _plain_names(tuple(table.columns), target)
     if times is None or names is None or table.index.nlevels > 1 or table.index.name not in (None, "time"):
         return None
-    stamps = times.values.view(np.int64)  # in UTC
+    stamps = np.asarray(times.array.view(np.int64))  # in UTC
     if named := "site" in table.columns:
         places = _site_rows(table["site"])
     elif len(stamps) > rows and stamps[:-rows].max() >= stamps[-rows]:
@@ -51,7 +51,7 @@ def plain_sites(table: object, rows: int, step: pd.Timedelta, target: str = "spe
     if not places or columns is None:
         return None
     times, values = times if times.tz is None else times.tz_convert("UTC"), columns.pop(TARGETS[target])
-    sites, quantity = [], Quantity("power") if target == "power" else WIND_SPEED
+    sites, quantity = [], Quantity("power", "") if target == "power" else WIND_SPEED
     for site, own in places.items():
         measured = np.isfinite(values[own] if named else values[-1:]).any()
         if not measured or not _on_grid(stamps[own], times.unit, step):

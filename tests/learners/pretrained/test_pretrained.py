@@ -143,7 +143,8 @@ def test_one_untrained_model_serves_any_step_and_site_as_a_fitted_one_does():
     assert [len(model.predict(mast(step)).mean) for step in ("10min", "1h", "15min")] == [12, 2, 8]
     sites = pd.concat([wind(seed=seed).assign(site=name) for seed, name in enumerate("ab")])
     table = model.predict(sites).to_frame()
-    np.testing.assert_array_equal(table[table.site == "b"][VALUES], values(model.predict(wind(seed=1))))
+    # A float32 product rounds differently in a batch of sites.
+    np.testing.assert_allclose(table[table.site == "b"][VALUES], values(model.predict(wind(seed=1))), atol=1e-5)
     np.testing.assert_array_equal(values(wsf.Forecaster("pretrained", "2h").fit(sites).predict(sites)), table[VALUES])
     assert "needs no fit" in model._repr_html_()
     with pytest.raises(wsf.WsfError, match="say which one: --step"):

@@ -105,10 +105,7 @@ def _traced(graph: ForecastGraph, description: dict[str, Any]) -> bytes:
 
 
 def _cosine(self: Any) -> Any:
-    """Older releases of onnxruntime, such as 1.22, have a sine in float64 but no cosine.
-
-    The angle is named as in `aten::cos`, or torch 2.7 would pass over this translation.
-    """
+    """Older releases of onnxruntime, such as 1.22, have a sine in float64 but no cosine."""
     from onnxscript import opset18 as op
 
     quarter_turn: Any = op.Constant(value_float=math.pi / 2)
