@@ -9,7 +9,7 @@ import argparse
 import logging
 from contextlib import suppress
 
-from bench_accuracy import HISTORY, HORIZON, LEVELS, crps  # first, as it sets the number of threads
+from accuracy_protocol import HISTORY, HORIZON, LEVELS, crps  # first, as it sets the number of threads
 
 # isort: split
 import numpy as np
