@@ -45,7 +45,8 @@ class QuantileMetric(LeadMetric):
 
     def _mean_pinball(self, quantiles: Tensor, observed: Tensor) -> Tensor:
         miss = observed[..., None] - self._at_needed(quantiles)
-        return (miss * miss.new_tensor(self._needed) - miss.clamp(max=0)).mean(dim=-1)
+        levels = miss.new_tensor(self._needed)
+        return (miss @ levels - miss.clamp(max=0) @ torch.ones_like(levels)) / len(levels)
 
 
 class Pinball(QuantileMetric):

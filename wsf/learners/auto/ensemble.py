@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import dropout, silu
+from torch.nn.functional import dropout, hardtanh, one_hot, silu
 
 from wsf.nn.grouped import GroupedLinear
 from wsf.nn.scaling import Scaler
@@ -13,7 +13,7 @@ from wsf.nn.scaling import Scaler
 # Scaled inputs are cut off here, so that one wild reading cannot throw a forecast.
 INPUT_LIMIT = 8.0
 FILL_PENALTIES, FILL_BLOCKS = (30.0, 200.0, 1000.0, 5000.0), 4
-LEAD_KNOTS = 8
+LEAD_KNOTS, SPREAD_LIMIT = 8, 4.0
 SIDE_LEADS, SIDE_VARIABLES = 4, 3
 # The members start from this share of the linear forecast. On all of it they overfit what is left at once.
 LINEAR_START = 0.5
@@ -99,31 +99,46 @@ class QuantileEnsemble(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         return self.head(*self.trunk(features))
 
+    def out_of_fold(self, features: Tensor, fold: Tensor) -> Tensor:
+        """Return `(origin, 3, lead)`: each origin's output by the member `fold`, which did not train on it."""
+        place = one_hot(fold, self.members).cumsum(0).gather(1, fold[:, None])[:, 0] - 1
+        own = self.inputs(features)
+        inputs = own.new_zeros(self.members, int(place.max()) + 1, own.shape[1])
+        inputs[fold, place] = own
+        return self.head(inputs, self._hidden(inputs))[fold, place]
+
     def trunk(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the inputs and the hidden units, each `(member, batch, unit)`. Training feeds these to `side` too."""
-        inputs = self.inputs(features, self.outages if self.training else 0.0)
+        """Return the inputs `(1, batch, input)` and the hidden units `(member, batch, unit)`, for `side` too."""
+        inputs = self.inputs(features, self.outages if self.training else 0.0)[None]
         # One dropout mask serves all members: drawing one each is slow, and forecasts no better.
-        hidden = silu(self.first(dropout(inputs, self.dropout, self.training).expand(self.members, -1, -1)))
-        return inputs.expand(self.members, -1, -1), hidden + silu(self.second(hidden))
+        return inputs, self._hidden(dropout(inputs, self.dropout, self.training))
 
     def head(self, inputs: Tensor, hidden: Tensor) -> Tensor:
-        shift, below, above = (self.last(hidden).unflatten(2, (3, -1)) @ self.interpolation).unbind(2)
-        base = self.base_spread
+        shift, sides = self.last(hidden).unflatten(2, (3, -1)).split([1, 2], dim=2)
+        base = self.base_spread * self.unit
         if self.widening.shape[0]:
-            base = base * (inputs[:1, :, self.inputs.stops[-1] :] @ self.widening).exp()
-        spreads = [base * side.clamp(-4, 4).exp() for side in (below, above)]
-        linear = self.linear(inputs)
-        median = LINEAR_START * linear + shift
-        return torch.stack([median + self.blend * (linear - median), *spreads], dim=2) * self.unit
+            base = base * (inputs[:, :, None, self.inputs.stops[-1] :] @ self.widening).exp()
+        spreads = base * hardtanh(sides.contiguous() @ self.interpolation, -SPREAD_LIMIT, SPREAD_LIMIT).exp()
+        # The median is the members' own, `LINEAR_START * linear + shift`, moved by `blend` towards `linear`.
+        linear, own = self.linear(inputs.expand(self.members, -1, -1))[:, :, None], (1 - self.blend) * self.unit
+        shift = shift.contiguous() @ (self.interpolation * own)
+        median = torch.addcmul(shift, linear, self.blend * self.unit + LINEAR_START * own)
+        return torch.cat([median, spreads], dim=2)
+
+    def _hidden(self, inputs: Tensor) -> Tensor:
+        hidden = silu(self.first(inputs.expand(self.members, -1, -1)))
+        return hidden + silu(self.second(hidden))
 
 
 def _stand_in(before: Tensor, own: Tensor) -> Tensor:
     """Return ridge coefficients `(before, own)`, each column's penalty cross-validated on blocks of time."""
     penalties = torch.tensor(FILL_PENALTIES).double()[:, None, None] * torch.eye(before.shape[1])
-    gram, moments = before.T @ before + penalties, before.T @ own
-    errors = own.new_zeros(len(FILL_PENALTIES), own.shape[1])
-    for x, y in zip(before.tensor_split(FILL_BLOCKS), own.tensor_split(FILL_BLOCKS), strict=True):
-        errors += (x @ (torch.linalg.inv(gram - x.T @ x) @ (moments - x.T @ y)) - y).square().sum(1)
+    blocks = zip(before.tensor_split(FILL_BLOCKS), own.tensor_split(FILL_BLOCKS), strict=True)
+    grams, crosses = (torch.stack(parts) for parts in zip(*((x.T @ x, x.T @ y) for x, y in blocks), strict=True))
+    gram, moments = grams.sum(0) + penalties, crosses.sum(0)
+    without = torch.linalg.inv(gram[:, None] - grams) @ (moments - crosses)
+    # Each block's squared errors, less the squares of `own`, which are the same for every penalty.
+    errors = (without * (grams @ without - 2 * crosses)).sum((1, 2))
     fits: Tensor = torch.linalg.inv(gram) @ moments
     return fits[errors.argmin(0), :, torch.arange(own.shape[1])].T
 

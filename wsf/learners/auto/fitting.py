@@ -10,9 +10,9 @@ from torch import Tensor
 from wsf.data.series import DIRECTION, TEMPERATURE, Rows, ahead, nanoseconds
 from wsf.distribution import LEVELS, MEDIAN, NORMAL_QUANTILES, Floats
 from wsf.learners.auto.ensemble import SIDE_LEADS, QuantileEnsemble
-from wsf.learners.auto.module import Examples, out_of_fold
+from wsf.learners.auto.module import Examples
 from wsf.quantity import Quantity
-from wsf.solvers.ridge import ridge, with_intercept
+from wsf.solvers.ridge import NormalEquations, with_intercept
 from wsf.splits import Split
 
 SHAPE_LIMIT = 16.0
@@ -56,7 +56,11 @@ def fit_linear(network: QuantileEnsemble, examples: Examples) -> None:
     """Give each member a ridge regression on its own rows, with each lead's penalty judged on the held-out ones."""
     x, y = network.inputs(examples.features).double().numpy(), (examples.changes / network.unit).double().numpy()
     weights, fold = examples.weights.double().numpy().T, examples.fold.numpy()
-    fits = np.stack([ridge(x, y, np.array(PENALTIES) * max(w.sum(), 1), w) for w in weights])
+    # A row has one weight for all the members that train on it, and each leaves out few rows.
+    full = weights.max(axis=0)
+    whole = NormalEquations.of(x, y, full)
+    own = (whole.less(NormalEquations.of(x[w == 0], y[w == 0], full[w == 0])) for w in weights)
+    fits = np.stack([each.solve(np.array(PENALTIES) * max(w.sum(), 1)) for each, w in zip(own, weights, strict=True)])
     errors = sum(
         np.nansum((with_intercept(x[fold == k]) @ fit - y[fold == k]) ** 2, axis=1) for k, fit in enumerate(fits)
     )
@@ -73,8 +77,7 @@ def fit_linear(network: QuantileEnsemble, examples: Examples) -> None:
 @torch.no_grad()
 def held_out_outputs(network: QuantileEnsemble, held: Examples) -> Floats:
     """Return `(origin, 3, lead)`, each origin's from the member that did not train on it."""
-    chunks = zip(held.features.split(4096), held.fold.split(4096), strict=True)
-    return torch.cat([out_of_fold(network(features), fold) for features, fold in chunks]).double().numpy()
+    return network.out_of_fold(held.features, held.fold).double().numpy()
 
 
 def fit_blend(network: QuantileEnsemble, held: Examples, quantity: Quantity) -> None:

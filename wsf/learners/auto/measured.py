@@ -149,10 +149,10 @@ class MeasurementEnsemble(Learner[AutoSettings]):
     def _held_out_quantiles(self, series: Series, origins: Rows) -> Floats:
         """Each origin is forecast by the member that did not train on it."""
         held_out, folds = self._held_out
+        fold = torch.from_numpy(folds[np.searchsorted(held_out, origins)]).to(self.device)
         with torch.inference_mode():
-            outputs = self.network(self._features(series, origins).to(self.device)).cpu().numpy()
-        own = outputs[folds[np.searchsorted(held_out, origins)], np.arange(len(origins))]
-        return self._quantiles(series.target[origins], own)
+            outputs = self.network.out_of_fold(self._features(series, origins).to(self.device), fold)
+        return self._quantiles(series.target[origins], outputs.cpu().numpy())
 
     def _quantiles(self, latest: Floats, outputs: Floats) -> Floats:
         """Return `(origin, lead, level)` from the network's `(origin, 3, lead)`."""

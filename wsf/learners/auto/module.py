@@ -91,7 +91,7 @@ class EnsembleModule(ForecastModule):
         return self._pinball(self.network.head(inputs, hidden), batch, weights) + SIDE_WEIGHT * side
 
     def validation_loss(self, batch: Examples) -> tuple[Tensor, ValidationOutput]:
-        outputs = out_of_fold(self.network(batch.features), batch.fold)
+        outputs = self.network.out_of_fold(batch.features, batch.fold)
         latest = batch.latest[:, None]
         quantiles = (outputs.mT @ self.full_shape.T + latest[..., None]).clamp(0, self.upper)
         output = ValidationOutput(batch.latest, outputs[:, 0] + latest, batch.changes + latest, quantiles)
@@ -108,11 +108,6 @@ class EnsembleModule(ForecastModule):
         # The loss is each excess times a constant slope. Kept out of the graph, the slopes cost no backward pass.
         slopes = excess.detach().sign().add_(1 - 2 * self.levels).mul_(scale.flatten() / 2)
         return torch.dot(excess.flatten(), slopes.flatten())
-
-
-def out_of_fold(outputs: Tensor, fold: Tensor) -> Tensor:
-    """Pick from `(member, origin, 3, lead)` each origin's output by the member that did not train on it."""
-    return outputs.gather(0, fold.view(1, -1, 1, 1).expand(1, *outputs.shape[1:]))[0]
 
 
 def _mixing(shape: Tensor) -> Tensor:
