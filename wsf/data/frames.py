@@ -25,9 +25,12 @@ def is_clean(frame: pd.DataFrame, target: str = "speed") -> bool:
 
 
 def parsed_times(frame: pd.DataFrame) -> pd.DatetimeIndex | None:
-    """Return the times in the column or index called `time`, or in an index without a name, unless they are text."""
+    """Return the times in the column or index called `time`, or in an index without a name, unless they are text.
+
+    They may share the table's memory.
+    """
     if "time" in frame.columns:
-        return pd.DatetimeIndex(time) if (time := frame["time"]).dtype.kind == "M" else None
+        return pd.DatetimeIndex(time.array, copy=False) if (time := frame["time"]).dtype.kind == "M" else None
     for level, name in enumerate(frame.index.names):
         times = frame.index.get_level_values(level)
         if name in ("time", None) and isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):

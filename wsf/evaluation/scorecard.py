@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import torch
 
@@ -122,7 +123,9 @@ class Scorecard:
 
     def update(self, mean: Floats, quantiles: Floats, observed: Floats) -> None:
         """Add `(origin, lead)`, `(origin, lead, level)` and `(origin, lead)`, in the target's unit."""
-        point, spread, truth = (torch.tensor(values, dtype=torch.float64) for values in (mean, quantiles, observed))
+        point, truth = (torch.tensor(values, dtype=torch.float64) for values in (mean, observed))
+        # Scores read a level at a time, so each level's values are laid side by side.
+        spread = torch.from_numpy(np.array(np.moveaxis(quantiles, -1, 0), dtype=float, order="C")).movedim(0, -1)
         for metric in self.metrics.values():
             metric.update(spread if isinstance(metric, QuantileMetric) else point, truth)
 

@@ -225,8 +225,9 @@ class Forecast:
 
 def with_recent_past(series: Series, block: Block) -> tuple[Series, Block]:
     """Keep a copy of as much of a series that ends at the block's origin as a plot shows."""
-    recent = series.rows(max(len(series) - max(2 * block.mean.shape[1], 24), 0), None)
-    past = Series(recent.site, recent.times, recent.step, recent.target.copy(), quantity=recent.quantity)
+    rows = slice(-max(2 * block.mean.shape[1], 24), None)
+    times, target = series.times[rows].copy(deep=True), series.target[rows].copy()
+    past = Series(series.site, times, series.step, target, quantity=series.quantity)
     return past, block._replace(origins=np.array([len(past) - 1]))
 
 

@@ -44,9 +44,11 @@ class QuantileMetric(LeadMetric):
         return torch.lerp(quantiles[..., below], quantiles[..., above], quantiles.new_tensor(self._position - below))
 
     def _mean_pinball(self, quantiles: Tensor, observed: Tensor) -> Tensor:
-        miss = observed[..., None] - self._at_needed(quantiles)
-        levels = miss.new_tensor(self._needed)
-        return (miss @ levels - miss.clamp(max=0) @ torch.ones_like(levels)) / len(levels)
+        total = torch.zeros_like(observed)
+        for level, own in zip(self._needed.tolist(), self._at_needed(quantiles).unbind(-1), strict=True):
+            miss = observed - own
+            total.add_(miss, alpha=level).sub_(miss.clamp(max=0))
+        return total / len(self._needed)
 
 
 class Pinball(QuantileMetric):
@@ -102,12 +104,19 @@ class PIT(QuantileMetric):
         self._set_levels(levels)
 
     def terms(self, forecast: Tensor, observed: Tensor) -> Tensor:
-        gap = forecast - observed[..., None]
+        below, reached = torch.zeros((2, *observed.shape), dtype=torch.int32, device=observed.device)
+        for own in forecast.unbind(-1):
+            gap = own - observed
+            below += gap < -TIE
+            reached += gap <= TIE
         # Each level stands for the probabilities up to halfway to its neighbours.
-        edges = gap.new_tensor([0.0, *(self.levels[1:] + self.levels[:-1]) / 2, 1.0])
-        low, high = edges[(gap < -TIE).sum(dim=-1, keepdim=True)], edges[(gap <= TIE).sum(dim=-1, keepdim=True)]
-        share = ((gap.new_tensor(self.levels) - low) / (high - low).clamp(min=1e-12)).clamp(0, 1)
-        return torch.where(gap.isnan(), torch.nan, share)
+        edges = forecast.new_tensor([0.0, *(self.levels[1:] + self.levels[:-1]) / 2, 1.0])
+        low, high = edges[below][..., None], edges[reached][..., None]
+        share = (forecast.new_tensor(self.levels) - low).div_((high - low).clamp(min=1e-12)).clamp_(0, 1)
+        if forecast.sum().isnan():
+            share[forecast.isnan()] = torch.nan
+        share[observed.isnan()] = torch.nan
+        return share
 
     def _from_means(self, means: Tensor) -> Tensor:
         return means

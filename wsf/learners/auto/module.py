@@ -37,7 +37,7 @@ class Examples(NamedTuple):
     """`(origin,)`: the member that holds it out"""
 
     def take(self, rows: Tensor) -> "Examples":
-        return Examples(*(part[rows] for part in self))
+        return Examples(*(part.index_select(0, rows) for part in self))
 
 
 class EnsembleDataModule(pl.LightningDataModule):

@@ -67,8 +67,7 @@ class SiteNetwork(nn.Module):
 
     def scaled(self, features: Tensor) -> Tensor:
         """Return the features standardised, and at their usual values where they are missing."""
-        scaled = self.scaler(features)
-        return torch.where(scaled.isnan(), 0.0, scaled).clamp(-INPUT_LIMIT, INPUT_LIMIT)
+        return self.scaler.forward(features).nan_to_num().clamp(-INPUT_LIMIT, INPUT_LIMIT)
 
     def apart(self, inputs: Tensor) -> Tensor:
         """Deal `scaled` features out to the members, and return each row's quantiles by its own, for training."""
