@@ -115,16 +115,23 @@ class QuantileEnsemble(nn.Module):
         # One dropout mask serves all members: drawing one each is slow, and forecasts no better.
         return inputs, self._hidden(dropout(inputs, self.dropout, self.training))
 
-    def head(self, inputs: Tensor, hidden: Tensor) -> Tensor:
+    def head(self, inputs: Tensor, hidden: Tensor, leads: Tensor | None = None) -> Tensor:
+        """Return the outputs at all leads, or at those whose places are `leads`."""
+        by_lead = [self.interpolation, self.unit, self.base_spread, self.blend, self.widening]
+        by_lead += [self.linear.weight, self.linear.bias]
+        if leads is not None:
+            by_lead = [part.index_select(-1, leads) for part in by_lead]
+        tents, unit, base, blend, widening, weight, bias = by_lead
         shift, sides = self.last(hidden).unflatten(2, (3, -1)).split([1, 2], dim=2)
-        base = self.base_spread * self.unit
-        if self.widening.shape[0]:
-            base = base * (inputs[:, :, None, self.inputs.stops[-1] :] @ self.widening).exp()
-        spreads = base * hardtanh(sides.contiguous() @ self.interpolation, -SPREAD_LIMIT, SPREAD_LIMIT).exp()
+        base = base * unit
+        if widening.shape[0]:
+            base = base * (inputs[:, :, None, self.inputs.stops[-1] :] @ widening).exp()
+        spreads = base * hardtanh(sides.contiguous() @ tents, -SPREAD_LIMIT, SPREAD_LIMIT).exp()
         # The median is the members' own, `LINEAR_START * linear + shift`, moved by `blend` towards `linear`.
-        linear, own = self.linear(inputs.expand(self.members, -1, -1))[:, :, None], (1 - self.blend) * self.unit
-        shift = shift.contiguous() @ (self.interpolation * own)
-        median = torch.addcmul(shift, linear, self.blend * self.unit + LINEAR_START * own)
+        linear, own = torch.baddbmm(bias, inputs.expand(self.members, -1, -1), weight), (1 - blend) * unit
+        median = torch.addcmul(
+            shift.contiguous() @ (tents * own), linear[:, :, None], blend * unit + LINEAR_START * own
+        )
         return torch.cat([median, spreads], dim=2)
 
     def _hidden(self, inputs: Tensor) -> Tensor:

@@ -18,6 +18,8 @@ from wsf.training.scores import ValidationOutput
 
 # A few levels fix a median and two spreads as well as all 23 would, at a fraction of the cost.
 TRAINING_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
+# Likewise, neighbouring leads have nearly the same errors, and a few of them fix the network's knots.
+TRAINING_LEADS = 12
 VALIDATION_ORIGINS = 6000
 SIDE_WEIGHT = 0.3
 
@@ -75,6 +77,8 @@ class EnsembleModule(ForecastModule):
     levels: Tensor
     shape: Tensor
     full_shape: Tensor
+    leads: Tensor
+    lead_weights: Tensor
 
     def __init__(self, network: QuantileEnsemble, settings: FitSettings, seed: int, upper: float = math.inf) -> None:
         super().__init__(network, settings, seed)
@@ -83,24 +87,28 @@ class EnsembleModule(ForecastModule):
         self.register_buffer("levels", torch.tensor(TRAINING_LEVELS)[:, None], persistent=False)
         self.register_buffer("shape", _mixing(normal), persistent=False)
         self.register_buffer("full_shape", _mixing(torch.tensor(NORMAL_QUANTILES).float()), persistent=False)
+        for name, values in zip(("leads", "lead_weights"), _training_leads(len(network.unit)), strict=True):
+            self.register_buffer(name, values, persistent=False)
 
     def loss(self, batch: Examples) -> Tensor:
         """The side targets are never forecast for users. Learning them too makes the members overfit less."""
         (inputs, hidden), weights = self.network.trunk(batch.features), batch.weights.T[..., None]
         side: Tensor = ((self.network.side(hidden) - batch.side).square() * weights).mean()
-        return self._pinball(self.network.head(inputs, hidden), batch, weights) + SIDE_WEIGHT * side
+        batch, unit = batch._replace(changes=batch.changes[:, self.leads]), self.network.unit[self.leads]
+        outputs = self.network.head(inputs, hidden, self.leads)
+        return self._pinball(outputs, batch, weights * self.lead_weights, unit) + SIDE_WEIGHT * side
 
     def validation_loss(self, batch: Examples) -> tuple[Tensor, ValidationOutput]:
         outputs = self.network.out_of_fold(batch.features, batch.fold)
         latest = batch.latest[:, None]
         quantiles = (outputs.mT @ self.full_shape.T + latest[..., None]).clamp(0, self.upper)
         output = ValidationOutput(batch.latest, outputs[:, 0] + latest, batch.changes + latest, quantiles)
-        return self._pinball(outputs, batch, torch.ones_like(latest)), output
+        return self._pinball(outputs, batch, torch.ones_like(latest), self.network.unit), output
 
-    def _pinball(self, outputs: Tensor, batch: Examples, weights: Tensor) -> Tensor:
+    def _pinball(self, outputs: Tensor, batch: Examples, weights: Tensor, unit: Tensor) -> Tensor:
         """With the levels first, all quantiles are one matrix product and not thousands of tiny ones."""
         weights = weights * ~batch.changes.isnan()
-        scale = weights / self.network.unit * (2 / len(self.levels) / weights.sum().clamp_min(1e-6))
+        scale = weights / unit * (2 / len(self.levels) / weights.sum().clamp_min(1e-6))
         excess = (torch.tensordot(self.shape, outputs.movedim(-2, 0), 1) - batch.changes.nan_to_num()).flatten(1)
         if math.isfinite(self.upper):
             observed = (batch.changes + batch.latest[:, None]).nan_to_num().expand_as(scale).flatten()
@@ -108,6 +116,14 @@ class EnsembleModule(ForecastModule):
         # The loss is each excess times a constant slope. Kept out of the graph, the slopes cost no backward pass.
         slopes = excess.detach().sign().add_(1 - 2 * self.levels).mul_(scale.flatten() / 2)
         return torch.dot(excess.flatten(), slopes.flatten())
+
+
+def _training_leads(horizon: int) -> tuple[Tensor, Tensor]:
+    """Return the places of the leads to train on, closer together at first, and how many leads each stands for."""
+    every = torch.arange(horizon)
+    spaced = (torch.linspace(1, horizon**0.5, TRAINING_LEADS).square().round().long() - 1).unique()
+    places = every if horizon <= TRAINING_LEADS else spaced
+    return places, (every[:, None] - places).abs().argmin(1).bincount().float()
 
 
 def _mixing(shape: Tensor) -> Tensor:
