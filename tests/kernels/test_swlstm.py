@@ -34,7 +34,7 @@ def test_float32_on_the_cpu_is_fused(draw_layer, caplog):
     assert not warnings_in(caplog)
 
 
-@pytest.mark.parametrize(("hidden", "dtype", "reason"), [(4, torch.float64, "float64"), (257, torch.float32, "256")])
+@pytest.mark.parametrize(("hidden", "dtype", "reason"), [(4, torch.float64, "float64"), (513, torch.float32, "512")])
 def test_what_is_not_covered_falls_back_and_says_so_once(draw_layer, caplog, hidden, dtype, reason):
     for size in (hidden, hidden, hidden + 1):
         layer = draw_layer(3, 2, 3, size, dtype=dtype)

@@ -8,6 +8,7 @@ import os
 import pytest
 import torch
 
+from wsf.kernels.swlstm import numba_kernel
 from wsf.kernels.swlstm import reference as swlstm_reference
 from wsf.kernels.swlstm.dispatch import kernel
 
@@ -17,7 +18,7 @@ GPU = pytest.param("cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(
 # (time, batch, input, hidden), on both sides of every vector, tile, block and on-chip limit.
 SHAPES = [(1, 1, 1, 1), (5, 3, 2, 7), (9, 2, 10, 8), (2, 33, 9, 17), (3, 5, 17, 41), (2, 2, 3, 128), (4, 3, 5, 131)]
 if not INTERPRETED:
-    SHAPES += [(32, 70, 10, 8), (96, 65, 1, 64), (7, 32, 40, 24)]
+    SHAPES += [(32, 70, 10, 8), (96, 65, 1, 64), (7, 32, 40, 24), (32, 7, 10, 20), (70, 1, 3, 100), (3, 9, 2, 512)]
 
 
 @pytest.fixture(params=["cpu"] if INTERPRETED else ["cpu", GPU])
@@ -40,11 +41,13 @@ def layer(request, draw_layer, device):
 
 
 @pytest.fixture(autouse=True)
-def _nan_memory():
+def _nan_memory(monkeypatch):
     """Fill fresh tensors with NaN, so that a kernel which reads or leaves a value unset cannot pass by luck."""
     # The public switch also imports torch's compiler, which takes seconds.
     torch._C._set_deterministic_algorithms(True, warn_only=True)
     assert torch.zeros(1).new_empty(3).isnan().all()
+    monkeypatch.setattr(numba_kernel, "_empty", numba_kernel._plain_empty)  # the faster allocator ignores the switch
+    assert numba_kernel._empty((3,), (1,), torch.float32).isnan().all()
     yield
     torch._C._set_deterministic_algorithms(False, warn_only=False)
 

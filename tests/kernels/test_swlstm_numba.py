@@ -1,9 +1,14 @@
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 import torch
 
-from wsf.kernels import threads
+from wsf.kernels import openmp, threads
 from wsf.kernels.swlstm import numba_kernel as swlstm_numba
+from wsf.kernels.swlstm import numba_loops
 
 
 def everything(layer):
@@ -11,22 +16,79 @@ def everything(layer):
     return results + torch.autograd.grad(results, layer, [result.detach() for result in results])
 
 
-def test_threads_follow_torch_and_change_no_bit(draw_layer, monkeypatch):
-    layer, asked, found = draw_layer(24, 333, 10, 32), [], []
+@pytest.fixture
+def set_threads():
+    before = torch.get_num_threads()
+    yield torch.set_num_threads
+    torch.set_num_threads(before)
+
+
+@pytest.mark.parametrize("shape", [(24, 333, 10, 32), (32, 5, 3, 200)], ids=str)
+@pytest.mark.parametrize("count", [2, 3])
+def test_threads_change_no_bit(draw_layer, set_threads, shape, count):
+    layer = draw_layer(*shape)
+    set_threads(1)
+    alone = everything(layer)
+    set_threads(count)
+    found = [everything(layer)]
+    with ThreadPoolExecutor(3) as callers:
+        found += callers.map(everything, [layer] * 3)
+    torch.testing.assert_close(found, [alone] * 4, rtol=0, atol=0)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="torch's threads are borrowed on Linux only")
+def test_a_large_batch_borrows_torchs_threads_and_a_small_one_does_not(draw_layer, set_threads, monkeypatch):
+    teams, forward = [], numba_loops.forward
+    monkeypatch.setattr(numba_loops, "forward", lambda team, *rest: (teams.append(team), forward(team, *rest)))
+    for count, batch in [(3, 333), (1, 333), (3, 8)]:
+        set_threads(count)
+        swlstm_numba.swlstm(*draw_layer(24, batch, 10, 32))
+    assert teams == [(openmp.entry(), 3), (0, 1), (0, 1)]
+
+
+def test_without_openmp_plain_threads_give_the_same_bits(draw_layer, set_threads, monkeypatch):
+    layer, asked = draw_layer(24, 333, 10, 32), []
 
     def share(work, blocks, count):
         asked.append(count)
         threads.share(work, blocks, count)
 
+    set_threads(3)
+    usual = everything(layer)
     monkeypatch.setattr(swlstm_numba, "share", share)
-    for count in (1, 3):
-        monkeypatch.setattr(torch, "get_num_threads", lambda count=count: count)
-        found.append(everything(layer))
-    assert asked == [1, 1, 3, 3]
-    with ThreadPoolExecutor(3) as callers:
-        found += callers.map(everything, [layer] * 3)
-    for other in found[1:]:
-        torch.testing.assert_close(other, found[0], rtol=0, atol=0)
+    monkeypatch.setattr(openmp, "entry", lambda: 0)
+    torch.testing.assert_close(everything(layer), usual, rtol=0, atol=0)
+    assert asked == [3, 3]
+
+
+FORK = """
+import os, signal, torch
+from wsf.nn import SWLSTM
+
+torch.set_num_threads(2)
+layer, x, ones = SWLSTM(10, 32), torch.randn(24, 333, 10), torch.ones(24, 333, 32)  # `ones` starts torch's threads
+
+
+def gradient():
+    return torch.autograd.grad(layer(x)[0], layer.bias_l0, ones)[0].tolist()
+
+
+for _ in ("before the kernel is imported", "after it has run"):
+    reader, writer = os.pipe()
+    if not os.fork():
+        signal.alarm(120)  # ends a child that hangs
+        os.write(writer, repr(gradient()).encode())
+        os._exit(0)
+    assert os.wait()[1] == 0
+    os.close(writer)
+    assert os.read(reader, 4096).decode() == repr(gradient())
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="torch can be forked on Linux only")
+def test_a_forked_child_does_not_wait_for_its_parents_threads():
+    environment = os.environ | {"CUDA_VISIBLE_DEVICES": ""}  # with a GPU, torch refuses gradients after a fork
+    subprocess.run([sys.executable, "-c", FORK], env=environment, check=True)
 
 
 def test_a_row_has_the_same_bits_in_any_batch(draw_layer):
@@ -46,13 +108,13 @@ def test_an_infinite_input_leaves_nothing_behind_for_the_next_block(draw_layer):
 def test_nothing_is_written_outside_a_tensor(draw_layer, monkeypatch):
     margins = []
 
-    def fenced(like, *shape):
+    def fenced(shape, strides, dtype):
         memory = torch.full((torch.Size(shape).numel() + 128,), 7.0)
         margins.extend([memory[:64], memory[-64:]])
         return memory[64:-64].view(shape)
 
-    monkeypatch.setattr(torch.Tensor, "new_empty", fenced)
-    for shape in [(1, 1, 1, 1), (2, 3, 9, 7), (3, 31, 3, 17), (2, 33, 8, 24)]:
+    monkeypatch.setattr(swlstm_numba, "_empty", fenced)
+    for shape in [(1, 1, 1, 1), (2, 3, 9, 7), (3, 31, 3, 17), (2, 33, 8, 24), (32, 5, 3, 201)]:
         everything(draw_layer(*shape))
     assert margins
     assert (torch.cat(margins) == 7).all()

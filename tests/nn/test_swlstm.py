@@ -7,6 +7,7 @@ import torch
 from torch import nn
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.func import functional_call
+from torch.nn.utils import parametrizations, prune
 
 from wsf.nn.swlstm import SWLSTM
 
@@ -71,6 +72,17 @@ def test_dropout_acts_in_training_only():
     assert torch.equal(model.eval()(x)[0], copy.deepcopy(model)(x)[0])
     with pytest.warns(UserWarning, match="num_layers=1"):
         SWLSTM(3, 5, dropout=0.5)
+
+
+@pytest.mark.parametrize("name", ["weight_hh_l0", "weight_ih_l1"])
+@pytest.mark.parametrize("replace", [parametrizations.orthogonal, lambda *target: prune.l1_unstructured(*target, 0.5)])
+def test_a_pruned_or_parametrized_weight_is_the_one_that_runs(replace, name):
+    model, x = SWLSTM(3, 5, 2), torch.randn(9, 2, 3)
+    plain = copy.deepcopy(model)
+    replace(model, name)
+    right = functional_call(plain, {name: getattr(model, name)}, x)
+    torch.testing.assert_close(model(x), right, rtol=0, atol=0)
+    torch.testing.assert_close(torch.compile(model, backend="eager", fullgraph=True)(x), right)
 
 
 def test_an_empty_batch():

@@ -12,13 +12,16 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import extending
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, config, types
 from numba.core.datamodel import models
 
 from wsf.kernels.jit import inline
 
 Pointer: TypeAlias = Any
 Vector: TypeAlias = Any
+
+_FEATURES = vars(config)["CPU_FEATURES"]
+REGISTER = 16 if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8  # floats
 
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic(prefer_literal=True)
 
@@ -84,9 +87,7 @@ def _lanewise(emit: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
         def as_vector(value: Any, kind: Any) -> Any:
             if kind == result:
                 return value
-            blank = context.get_value_type(result)(ir.Undefined)
-            first = builder.insert_element(blank, context.cast(builder, value, kind, types.float32), ir.IntType(32)(0))
-            return builder.shuffle_vector(first, blank, _integers(result.lanes, 0))
+            return splat(builder, context.cast(builder, value, kind, types.float32), context.get_value_type(result))
 
         return emit(builder, *map(as_vector, args, signature.args))
 
@@ -97,7 +98,15 @@ def _integers(lanes: int, value: int) -> Any:
     return ir.VectorType(ir.IntType(32), lanes)([value] * lanes)
 
 
-def _call(builder: Any, name: str, *vectors: Any) -> Any:
+def splat(builder: Any, number: Any, kind: Any) -> Any:
+    """Emit LLVM code that puts a float in every lane of a vector."""
+    blank = kind(ir.Undefined)
+    first = builder.insert_element(blank, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, blank, _integers(kind.count, 0))
+
+
+def call(builder: Any, name: str, *vectors: Any) -> Any:
+    """Emit a call to one of LLVM's own functions of vectors."""
     kind = vectors[0].type
     signature = ir.FunctionType(kind, [kind] * len(vectors))
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{kind.count}f32")
@@ -107,7 +116,7 @@ def _call(builder: Any, name: str, *vectors: Any) -> Any:
 @_intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """Return `a * b + c`, in one instruction where the processor has one."""
-    return _lanewise(lambda builder, *vectors: _call(builder, "fmuladd", *vectors), (a, b, c))
+    return _lanewise(lambda builder, *vectors: call(builder, "fmuladd", *vectors), (a, b, c))
 
 
 @_intrinsic
@@ -126,7 +135,7 @@ def flush(typing: Any, x: Any, least: Any) -> Any:
     """Return `x`, with zero wherever its magnitude is below `least`."""
 
     def emit(builder: Any, x: Any, least: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", _call(builder, "fabs", x), least), x.type(None), x)
+        return builder.select(builder.fcmp_ordered("<", call(builder, "fabs", x), least), x.type(None), x)
 
     return _lanewise(emit, (x, least))
 

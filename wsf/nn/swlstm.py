@@ -2,12 +2,17 @@
 
 import math
 import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn.utils.rnn import PackedSequence
 
 from wsf.kernels.swlstm.dispatch import swlstm
+
+_KINDS = "weight_ih", "weight_hh", "bias"
+_FIRST_LAYER = tuple(f"{kind}_l0" for kind in _KINDS)
 
 
 class SWLSTM(nn.Module):
@@ -109,17 +114,27 @@ class SWLSTM(nn.Module):
             The last layer's `h` at every step, laid out like the input with `directions * hidden` features, and the
             final state, shaped like `hx`.
         """
-        self._check(input, hx)
+        weights = self._weights(_FIRST_LAYER)
+        self._check(input, hx, weights[0].dtype)
         if input.dim() == 2:
-            output, h, c = self._layers(input.unsqueeze(1), hx and (hx[0].unsqueeze(1), hx[1].unsqueeze(1)))
+            output, h, c = self._layers(input.unsqueeze(1), hx and (hx[0].unsqueeze(1), hx[1].unsqueeze(1)), weights)
             return output.squeeze(1), (h.squeeze(1), c.squeeze(1))
-        output, h, c = self._layers(input.transpose(0, 1) if self.batch_first else input, hx)
+        output, h, c = self._layers(input.transpose(0, 1) if self.batch_first else input, hx, weights)
         return output.transpose(0, 1) if self.batch_first else output, (h, c)
 
-    def _layers(self, x: Tensor, hx: tuple[Tensor, Tensor] | None) -> tuple[Tensor, Tensor, Tensor]:
+    def _weights(self, names: Sequence[str]) -> tuple[Any, ...]:
+        try:  # `Module.__getattr__` is slow enough to show in the time of a small layer
+            return tuple(map(self._parameters.__getitem__, names))
+        except KeyError:  # pruning and parametrizations replace a parameter with an attribute
+            return tuple(getattr(self, name) for name in names)
+
+    def _layers(
+        self, x: Tensor, hx: tuple[Tensor, Tensor] | None, weights: tuple[Any, ...]
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Run every layer. `weights` are those of the first."""
         if self.num_layers == 1 and not self.bidirectional:  # joining the states would cost a small call a fifth more
             h, c = hx or (None, None)
-            return swlstm(x, h, c, self.weight_ih_l0, self.weight_hh_l0, self.bias_l0)
+            return swlstm(x, h, c, *weights)
         final_h: list[Tensor] = []
         final_c: list[Tensor] = []
         for layer in range(self.num_layers):
@@ -127,7 +142,8 @@ class SWLSTM(nn.Module):
                 x = nn.functional.dropout(x, self.dropout, self.training)
             outputs = []
             for reverse in self._directions:
-                weights = [getattr(self, f"{name}_l{layer}{reverse}") for name in ("weight_ih", "weight_hh", "bias")]
+                if layer or reverse:
+                    weights = self._weights([f"{name}_l{layer}{reverse}" for name in _KINDS])
                 h, c = (None, None) if hx is None else (state.narrow(0, len(final_h), 1) for state in hx)
                 output, h, c = swlstm(x.flip(0) if reverse else x, h, c, *weights)
                 outputs.append(output.flip(0) if reverse else output)
@@ -136,31 +152,31 @@ class SWLSTM(nn.Module):
             x = torch.cat(outputs, dim=2) if self.bidirectional else outputs[0]
         return x, torch.cat(final_h), torch.cat(final_c)
 
-    def _check(self, input: Tensor, hx: tuple[Tensor, Tensor] | None) -> None:
+    def _check(self, input: Tensor, hx: tuple[Tensor, Tensor] | None, dtype: torch.dtype) -> None:
         if isinstance(input, PackedSequence):
             raise TypeError(
                 "SWLSTM does not take a PackedSequence. Pad it with torch.nn.utils.rnn.pad_packed_sequence."
             )
-        if input.dim() not in (2, 3):
-            raise ValueError(f"SWLSTM: Expected input to be 2D or 3D, got {input.dim()}D instead")
-        if input.shape[-1] != self.input_size:
+        shape = input.shape
+        if len(shape) not in (2, 3):
+            raise ValueError(f"SWLSTM: Expected input to be 2D or 3D, got {len(shape)}D instead")
+        if shape[-1] != self.input_size:
             raise RuntimeError(
-                f"input.size(-1) must be equal to input_size. Expected {self.input_size}, got {input.shape[-1]}"
+                f"input.size(-1) must be equal to input_size. Expected {self.input_size}, got {shape[-1]}"
             )
-        dtype = self.weight_ih_l0.dtype
         if input.dtype != dtype and not torch._C._is_any_autocast_enabled():
             raise ValueError(
                 f"SWLSTM input dtype ({input.dtype}) does not match weight dtype ({dtype}). "
                 "Convert the input or the model with .to(dtype)."
             )
-        time_axis = int(self.batch_first and input.dim() == 3)
-        if input.shape[time_axis] == 0:
+        time_axis = int(self.batch_first and len(shape) == 3)
+        if shape[time_axis] == 0:
             raise RuntimeError("Expected sequence length to be larger than 0 in SWLSTM")
         if hx is None:
             return
         if isinstance(hx, Tensor) or len(hx) != 2:
             raise RuntimeError("SWLSTM expects the initial state as a pair (h, c)")
-        batch = (input.shape[1 - time_axis],) if input.dim() == 3 else ()
+        batch = (shape[1 - time_axis],) if len(shape) == 3 else ()
         expected = (self.num_layers * len(self._directions), *batch, self.hidden_size)
         for index, state in enumerate(hx):
             if state.shape != expected:

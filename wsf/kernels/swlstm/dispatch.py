@@ -5,6 +5,7 @@ Numba and Triton are imported only when a tensor first needs them.
 
 import logging
 from functools import cache
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -17,7 +18,7 @@ from wsf.kernels.swlstm.toolchain import missing_tool
 
 log = logging.getLogger(__name__)
 
-MAX_CPU_HIDDEN = 256  # larger weights leave the processor's cache, and BLAS catches up
+MAX_CPU_HIDDEN = 512  # the kernel's lead over BLAS shrinks as the weights outgrow the processor's cache
 _HALF = (torch.float16, torch.bfloat16)
 
 
@@ -37,17 +38,18 @@ def swlstm(
     Half precision is worked in float32, since rounding would build up in the state. Under autocast the results stay
     float32; otherwise they have the dtype of `x`.
     """
-    operands = Operands(x, h, c, weight_ih, weight_hh, bias)
-    kind = "cuda" if x.is_cuda else "cpu"
-    if torch.is_autocast_enabled(kind):
+    operands, dtype = (x, h, c, weight_ih, weight_hh, bias), x.dtype
+    if torch._C._is_any_autocast_enabled() and torch.is_autocast_enabled(kind := "cuda" if x.is_cuda else "cpu"):
         with torch.autocast(kind, enabled=False):
             return swlstm(*_widened(operands))
-    if x.dtype in _HALF:
+    if dtype in _HALF:
         output, h, c = swlstm(*_widened(operands))
-        return output.to(x.dtype), h.to(x.dtype), c.to(x.dtype)
-    if _transformed() or x.is_meta or not in_memory(operands) or not _well_formed(operands):
+        return output.to(dtype), h.to(dtype), c.to(dtype)
+    if _transformed() or not in_memory(operands):
         return reference.swlstm(*operands)
-    return _form(x.device, x.dtype, weight_hh.shape[0])(*operands)
+    device = x.device
+    hidden = _hidden_size(operands, dtype, device)
+    return (_form(device, dtype, hidden) if hidden else reference.swlstm)(*operands)
 
 
 def kernel(device: torch.device, dtype: torch.dtype, hidden: int) -> Form:
@@ -109,10 +111,8 @@ def _say_fallback(reason: str) -> None:
     log.warning("SWLSTM is using its plain reference, which is slower: %s.", reason)
 
 
-def _widened(operands: Operands) -> Operands:
-    return Operands._make(
-        tensor.float() if tensor is not None and tensor.dtype in _HALF else tensor for tensor in operands
-    )
+def _widened(operands: Operands) -> list[Any]:
+    return [tensor.float() if tensor is not None and tensor.dtype in _HALF else tensor for tensor in operands]
 
 
 def _transformed() -> bool:
@@ -126,15 +126,19 @@ def _transformed() -> bool:
     )
 
 
-def _well_formed(operands: Operands) -> bool:
-    """Kernels read raw memory, so anything of a stray shape, dtype or device goes to the reference to be refused."""
-    x = operands.x
-    if x.dim() != 3 or operands.weight_hh.dim() != 2 or not x.numel() or not operands.weight_hh.numel():
-        return False
-    _, batch, inputs = x.shape
-    hidden, dtype, device = operands.weight_hh.shape[0], x.dtype, x.device
-    shapes = (1, batch, hidden), (1, batch, hidden), (hidden, inputs), (hidden, hidden), (hidden,)
-    for tensor, shape in zip(operands[1:], shapes, strict=True):
-        if tensor is not None and (tensor.shape != shape or tensor.dtype != dtype or tensor.device != device):
-            return False
-    return True
+def _hidden_size(operands: Operands, dtype: torch.dtype, device: torch.device) -> int:
+    """Return 0 for a stray shape, dtype or device. Kernels read raw memory, so the reference must refuse those."""
+    x, h, c, weight_ih, weight_hh, bias = operands
+    shape, square = x.shape, weight_hh.shape
+    if len(shape) != 3 or len(square) != 2 or 0 in shape or x.is_meta:
+        return 0
+    (_, batch, inputs), (hidden, columns) = shape, square
+    if columns != hidden or weight_ih.shape != (hidden, inputs) or (bias is not None and bias.shape != (hidden,)):
+        return 0
+    for state in (h, c):
+        if state is not None and state.shape != (1, batch, hidden):
+            return 0
+    for tensor in (h, c, weight_ih, weight_hh, bias):
+        if tensor is not None and (tensor.dtype is not dtype or tensor.device != device):
+            return 0
+    return hidden

@@ -1,88 +1,121 @@
 """The compiled loops of the SWLSTM's CPU kernel.
 
-The batch is cut into blocks of `BLOCK` rows. A block runs through the whole sequence in scratch memory that stays in
-the cache, with the hidden units padded to whole vectors. Padding has zero weights, and no real unit reads it.
+The batch is cut into blocks of rows. A block runs through the whole sequence in scratch memory that stays in the
+cache, with the hidden units padded to whole vectors. Padding has zero weights, and no real unit reads it. Each row's
+`x` and `h` lie side by side there, so that one matrix product serves both weights. The backward pass adds a 1, for the
+bias.
 
-A tensor arrives as `(address, *strides)`, with address 0 for one that is absent. For the backward pass the forward
-pass keeps, per step and unit, the gate `s` and the slope `dc/dnet`.
+A tensor arrives as its address and its strides, with address 0 for one that is absent. For the backward pass the
+forward pass keeps, per step and unit, the gate `s` and the slope `dc/dnet`.
 """
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wsf.kernels.jit import inline, jit, subroutine
-from wsf.kernels.matrices import LANES, WIDE, copy, multiply_add, padded
+from wsf.kernels.matrices import LANES, TILE_ROWS, copy, multiply_add, padded, pitch
+from wsf.kernels.openmp import parallel, take
 from wsf.kernels.simd import Pointer, clip, expm1, flush, fma, load, pointer, store
 
-BLOCK = 32
+WIDE = TILE_ROWS * LANES  # the activations wait on long chains of sums, so they take several registers at once
+PENDING = 64  # rows that are gathered, over steps, for one product into the weights' gradients
 SATURATED = 40.0  # beyond this sigmoid and tanh no longer move in float32, and exp(2x) still fits
 VANISHED = 1e-30  # smaller gradients become zero, as denormal numbers can be a hundred times slower
 
-Strided = tuple[int, ...]
-Sizes = tuple[int, int, int, int]  # time, batch, input, hidden
+Team = tuple[int, int]  # see `openmp.parallel`
+Totals = tuple[int, int, int]  # the addresses of the gradients of `weight_ih`, `weight_hh` and `bias`
+Strided = tuple[int, tuple[int, ...]]
+Sizes = tuple[int, int, int, int, int]  # time, batch, input, hidden, and a block's rows: a multiple of `TILE_ROWS`
 
 
 @jit
-def forward(first: int, stop: int, sizes: Sizes, given: tuple[Strided, ...], results: tuple[int, ...]) -> None:
-    """Run the blocks `first` to `stop`.
+def forward(team: Team, first: int, stop: int, arguments: tuple[Any, ...]) -> None:
+    """Share the blocks `first` to `stop` among a team of threads. `arguments` are those of `_forward` from `sizes`."""
+    if parallel(team, _forward, first, (stop, *arguments)) < stop:
+        raise MemoryError("The SWLSTM kernel got no scratch memory")
 
-    `given` is `x, h, c, weight_ih, weight_hh, bias`. `results` holds the addresses of the contiguous `output`, final
-    `h`, final `c` and `kept`, which is `(blocks, time, 2, rows of a block, padded hidden)` or absent.
-    """
-    _, _, inputs, hidden = sizes
-    scratch = np.zeros((inputs + hidden + 1 + 3 * BLOCK) * padded(hidden) + WIDE, np.float32)
-    _forward(first, stop, sizes, given, results, scratch)
+
+@jit
+def backward(team: Team, first: int, stop: int, arguments: tuple[Any, ...], totals: Totals) -> None:
+    """Do the same with `_backward`. Then add the sums of all blocks before `stop` into `totals`, if they are given."""
+    if parallel(team, _backward, first, (stop, *arguments)) < stop:
+        raise MemoryError("The SWLSTM kernel got no scratch memory")
+    if totals[0]:
+        _add_blocks(stop, arguments[0], arguments[-1], totals)
 
 
 @subroutine
 def _forward(
-    first: int,
+    counter: Pointer,
     stop: int,
     sizes: Sizes,
-    given: tuple[Strided, ...],
-    results: tuple[int, ...],
-    scratch: NDArray[np.float32],
+    x: Strided,
+    h0: Strided,
+    c0: Strided,
+    weight_ih: Strided,
+    weight_hh: Strided,
+    bias: Strided,
+    output: int,
+    final_h: int,
+    final_c: int,
+    kept: int,
 ) -> None:
-    steps, batch, inputs, hidden = sizes
-    x, h0, c0, weight_ih, weight_hh, bias = given
-    output, final_h, final_c, kept = results
-    width = padded(hidden)
-    net = _aligned(scratch)
-    h = net + BLOCK * width
-    c = h + BLOCK * width
-    w_x = c + BLOCK * width
-    w_h = w_x + inputs * width
-    b = w_h + hidden * width
-    copy(w_x, width, pointer(weight_ih[0]), weight_ih[3], weight_ih[2], inputs, hidden)
-    copy(w_h, width, pointer(weight_hh[0]), weight_hh[3], weight_hh[2], hidden, hidden)
-    _read(b, width, bias, 0, 0, 1, hidden)
-    area = kept_rows(batch) * width
+    """Take blocks from the counter until `stop`, and run them.
 
-    for block in range(first, stop):
-        row = block * BLOCK
-        rows = min(BLOCK, batch - row)
+    The results are contiguous. `kept` is `(blocks, time, 2, rows of a block, padded hidden)`, or absent.
+    """
+    if counter[0] >= stop:
+        return
+    steps, batch, inputs, hidden, block_rows = sizes
+    width, depth = padded(hidden), hidden + inputs
+    area, w_row, joined_row = block_rows * width, pitch(hidden), pitch(depth)
+    scratch = _scratch(3 * area + (depth + 1) * w_row + block_rows * joined_row)
+    net = _aligned(scratch)
+    h = net + area
+    c = h + area
+    w = c + area
+    b = w + depth * w_row
+    joined = b + w_row
+    copy(w, w_row, pointer(weight_ih[0]), weight_ih[1][1], weight_ih[1][0], inputs, hidden)
+    copy(w + inputs * w_row, w_row, pointer(weight_hh[0]), weight_hh[1][1], weight_hh[1][0], hidden, hidden)
+    if bias[0]:
+        copy(b, 0, pointer(bias[0]), 0, bias[1][0], 1, hidden)
+
+    while True:
+        block = take(counter)
+        if block >= stop:
+            break
+        row = block * block_rows
+        rows = min(block_rows, batch - row)
+        _clear(h, 2 * area)
         _read(h, width, h0, 0, row, rows, hidden)
         _read(c, width, c0, 0, row, rows, hidden)
         for t in range(steps):
-            multiply_add(net, b, 0, _at(x, t, row), x[2], x[3], w_x, rows, inputs, width)
-            multiply_add(net, net, width, h, width, 1, w_h, rows, hidden, width)
+            _read(joined, joined_row, x, t, row, rows, inputs)
+            copy(joined + inputs, joined_row, h, width, 1, rows, hidden)
+            multiply_add(net, width, b, 0, joined, joined_row, 1, w, w_row, rows, depth, width)
             gates = pointer(kept) + (block * steps + t) * 2 * area
             _step(net, h, c, rows * width, kept != 0, gates, gates + area)
             copy(pointer(output) + (t * batch + row) * hidden, hidden, h, width, 1, rows, hidden)
         copy(pointer(final_h) + row * hidden, hidden, h, width, 1, rows, hidden)
         copy(pointer(final_c) + row * hidden, hidden, c, width, 1, rows, hidden)
+    _hold(scratch)
 
 
 @subroutine
 def _step(net: Pointer, h: Pointer, c: Pointer, count: int, keep: bool, gates: Pointer, slopes: Pointer) -> None:
-    """Advance `count` units. Two short loops overlap their iterations in the processor better than one long one."""
+    """Advance `count` units. Short loops overlap their iterations in the processor better than one long one."""
     for i in range(0, count, WIDE):
+        store(net + i, expm1(0.0 - clip(load(net + i, WIDE), -SATURATED, SATURATED)))
+    for i in range(0, count, 16):
         # One exponential serves both functions, as expm1(-2x) = expm1(-x) (expm1(-x) + 2).
-        single = expm1(0.0 - clip(load(net + i, WIDE), -SATURATED, SATURATED))
+        single = load(net + i, 16)
         double = single * (single + 2.0)
         gate = 1.0 / (single + 2.0)
         news = double / (-2.0 - double)
-        gap = load(c + i, WIDE) - news
+        gap = load(c + i, 16) - news
         cell = fma(gate, gap, news)
         store(c + i, cell)
         store(h + i, gate)
@@ -94,80 +127,101 @@ def _step(net: Pointer, h: Pointer, c: Pointer, count: int, keep: bool, gates: P
         store(h + i, load(h + i, WIDE) * double / (-2.0 - double))
 
 
-@jit
-def backward(first: int, stop: int, sizes: Sizes, given: tuple[Strided, ...], results: tuple[int, ...]) -> None:
-    """Run the blocks `first` to `stop` back through time.
-
-    `given` is `x, h, weight_ih, weight_hh, output, kept` and the gradients of `output`, final `h` and final `c`.
-    `results` holds the addresses of the contiguous gradients of `x`, `h` and `c`, which may be absent, and of `sums`,
-    `(blocks, input + hidden + 1, padded hidden)`: each block's part of the weights' and the bias's gradients.
-    """
-    _, _, inputs, hidden = sizes
-    scratch = np.zeros((hidden + 1 + 5 * BLOCK) * (padded(hidden) + padded(inputs)) + WIDE, np.float32)
-    _backward(first, stop, sizes, given, results, scratch)
-
-
 @subroutine
 def _backward(
-    first: int,
+    counter: Pointer,
     stop: int,
     sizes: Sizes,
-    given: tuple[Strided, ...],
-    results: tuple[int, ...],
-    scratch: NDArray[np.float32],
+    x: Strided,
+    h0: Strided,
+    weight_ih: Strided,
+    weight_hh: Strided,
+    output: Strided,
+    d_output: Strided,
+    d_final_h: Strided,
+    d_final_c: Strided,
+    kept: int,
+    d_x: int,
+    d_h0: int,
+    d_c0: int,
+    sums: int,
 ) -> None:
-    steps, batch, inputs, hidden = sizes
-    x, h0, weight_ih, weight_hh, output, kept, d_output, d_final_h, d_final_c = given
-    d_x, d_h0, d_c0, sums = results
-    width, x_width = padded(hidden), padded(inputs)
-    d_net = _aligned(scratch)
-    d_h = d_net + BLOCK * width
-    d_c = d_h + BLOCK * width
-    d_out = d_c + BLOCK * width
-    h = d_out + BLOCK * width
-    d_input = h + BLOCK * width
-    w_h = d_input + BLOCK * x_width
-    w_x = w_h + hidden * width
-    zeros = w_x + hidden * x_width
-    _read(w_h, width, weight_hh, 0, 0, hidden, hidden)
-    _read(w_x, x_width, weight_ih, 0, 0, hidden, inputs)
-    area = kept_rows(batch) * width
+    """Take blocks from the counter until `stop`, and run them back through time.
 
-    for block in range(first, stop):
-        row = block * BLOCK
-        rows = min(BLOCK, batch - row)
-        d_w_x = pointer(sums) + block * (inputs + hidden + 1) * width
-        d_w_h = d_w_x + inputs * width
-        d_b = d_w_h + hidden * width
-        copy(d_w_x, width, zeros, 0, 1, inputs + hidden + 1, width)
+    The gradients of `x`, `h0` and `c0` are contiguous or absent. `sums` takes each block's part of the gradients of
+    `weight_hh`, `weight_ih` and `bias`, side by side: `(blocks, padded hidden, padded (hidden + input + 1))`.
+    """
+    if counter[0] >= stop:
+        return
+    steps, batch, inputs, hidden, block_rows = sizes
+    width, x_width, span = padded(hidden), padded(inputs), padded(hidden + inputs + 1)
+    area, w_row, joined_row = block_rows * width, pitch(hidden), pitch(span)
+    x_row = pitch(inputs) if d_x else 0
+    room = min(PENDING, steps * batch) + block_rows
+    scratch = _scratch(3 * area + (room + hidden) * w_row + (room + 1) * joined_row + (block_rows + hidden) * x_row)
+    d_h = _aligned(scratch)
+    d_c = d_h + area
+    d_out = d_c + area
+    d_nets = d_out + area
+    w_h = d_nets + room * w_row
+    joined = w_h + hidden * w_row
+    zeros = joined + room * joined_row
+    d_input = zeros + joined_row
+    w_x = d_input + block_rows * x_row
+    copy(w_h, w_row, pointer(weight_hh[0]), weight_hh[1][0], weight_hh[1][1], hidden, hidden)
+    if d_x:
+        copy(w_x, x_row, pointer(weight_ih[0]), weight_ih[1][0], weight_ih[1][1], hidden, inputs)
+    for i in range(room):
+        joined[i * joined_row + hidden + inputs] = 1.0
+
+    while True:
+        block = take(counter)
+        if block >= stop:
+            break
+        row = block * block_rows
+        rows = min(block_rows, batch - row)
+        d_w = pointer(sums) + block * width * span
+        _clear(d_w, width * span)
+        _clear(d_h, 2 * area)
         _read(d_h, width, d_final_h, 0, row, rows, hidden)
         _read(d_c, width, d_final_c, 0, row, rows, hidden)
-        _read(h, width, output, steps - 1, row, rows, hidden)
+        h, pending = joined, 0
+        _read(h, joined_row, output, steps - 1, row, rows, hidden)
         for t in range(steps - 1, -1, -1):
+            d_net = d_nets + pending * w_row
+            gates = pointer(kept) + (block * steps + t) * 2 * area
             _read(d_out, width, d_output, t, row, rows, hidden)
-            gates = pointer(kept[0]) + (block * steps + t) * 2 * area
-            _step_back(d_net, d_h, d_c, d_b, d_out, h, gates, gates + area, rows, width)
-            _read(h, width, output if t else h0, max(t - 1, 0), row, rows, hidden)
-            multiply_add(d_h, zeros, 0, d_net, width, 1, w_h, rows, hidden, width)
-            multiply_add(d_w_h, d_w_h, width, h, 1, width, d_net, hidden, rows, width)
-            multiply_add(d_w_x, d_w_x, width, _at(x, t, row), x[3], x[2], d_net, inputs, rows, width)
+            _step_back(d_net, w_row, h, joined_row, d_h, d_c, d_out, gates, gates + area, rows, width)
+            multiply_add(d_h, width, zeros, 0, d_net, w_row, 1, w_h, w_row, rows, hidden, width)
             if d_x:
-                multiply_add(d_input, zeros, 0, d_net, width, 1, w_x, rows, hidden, x_width)
-                copy(pointer(d_x) + (t * batch + row) * inputs, inputs, d_input, x_width, 1, rows, inputs)
+                multiply_add(d_input, x_row, zeros, 0, d_net, w_row, 1, w_x, x_row, rows, hidden, x_width)
+                copy(pointer(d_x) + (t * batch + row) * inputs, inputs, d_input, x_row, 1, rows, inputs)
+            h = joined + pending * joined_row  # the state that step `t` read is the output of the step before
+            if t or h0[0]:
+                _read(h, joined_row, output if t else h0, max(t - 1, 0), row, rows, hidden)
+            else:
+                copy(h, joined_row, zeros, 0, 1, rows, hidden)
+            _read(h + hidden, joined_row, x, t, row, rows, inputs)
+            pending += rows
+            if pending >= PENDING or not t:
+                multiply_add(d_w, span, d_w, span, d_nets, 1, w_row, joined, joined_row, hidden, pending, span)
+                pending = 0
         if d_h0:
             copy(pointer(d_h0) + row * hidden, hidden, d_h, width, 1, rows, hidden)
         if d_c0:
             copy(pointer(d_c0) + row * hidden, hidden, d_c, width, 1, rows, hidden)
+    _hold(scratch)
 
 
 @subroutine
 def _step_back(
     d_net: Pointer,
+    d_net_row: int,
+    h: Pointer,
+    h_row: int,
     d_h: Pointer,
     d_c: Pointer,
-    d_b: Pointer,
     d_out: Pointer,
-    h: Pointer,
     gates: Pointer,
     slopes: Pointer,
     rows: int,
@@ -176,34 +230,33 @@ def _step_back(
     for row in range(rows):
         for j in range(0, width, LANES):
             i = row * width + j
-            gate, out = load(gates + i, LANES), load(h + i, LANES)
+            gate, out = load(gates + i, LANES), load(h + (row * h_row + j), LANES)
             d_hidden = load(d_h + i, LANES) + load(d_out + i, LANES)
             # h = s tanh(c), so dh/dc = s - h^2 / s. Saturation keeps s above zero.
             d_cell = fma(d_hidden, gate - out * (out / gate), load(d_c + i, LANES))
             change = flush(fma(d_cell, load(slopes + i, LANES), d_hidden * out * (1.0 - gate)), VANISHED)
-            store(d_net + i, change)
+            store(d_net + (row * d_net_row + j), change)
             store(d_c + i, flush(d_cell * gate, VANISHED))
-            store(d_b + j, load(d_b + j, LANES) + change)
 
 
-@jit
-def add_blocks(blocks: int, sizes: Sizes, sums: int, d_weight_ih: int, d_weight_hh: int, d_bias: int) -> None:
-    """Add up `sums`, always in the same order, into the gradients of `weight_ih`, `weight_hh` and `bias`."""
-    _, _, inputs, hidden = sizes
-    total, width = pointer(sums), padded(hidden)
-    area = (inputs + hidden + 1) * width
+@subroutine
+def _add_blocks(blocks: int, sizes: Sizes, sums: int, totals: Totals) -> None:
+    """Add up the blocks' sums, always in the same order."""
+    _, _, inputs, hidden, _ = sizes
+    d_weight_ih, d_weight_hh, d_bias = totals
+    total, span = pointer(sums), padded(hidden + inputs + 1)
+    area = padded(hidden) * span
     for block in range(1, blocks):
-        for i in range(0, area, LANES):
+        for i in range(0, hidden * span, LANES):
             store(total + i, load(total + i, LANES) + load(total + (block * area + i), LANES))
-    copy(pointer(d_weight_ih), inputs, total, 1, width, hidden, inputs)
-    copy(pointer(d_weight_hh), hidden, total + inputs * width, 1, width, hidden, hidden)
-    copy(pointer(d_bias), hidden, total + (inputs + hidden) * width, width, 1, 1, hidden)
+    copy(pointer(d_weight_hh), hidden, total, span, 1, hidden, hidden)
+    copy(pointer(d_weight_ih), inputs, total + hidden, span, 1, hidden, inputs)
+    copy(pointer(d_bias), 1, total + (hidden + inputs), span, 1, hidden, 1)
 
 
-@inline
-def kept_rows(batch: int) -> int:
-    """The rows that `kept` has per block: an even number, as `_step` writes two vectors at a time."""
-    return min(BLOCK, batch + batch % 2)
+@subroutine
+def _scratch(count: int) -> NDArray[np.float32]:
+    return np.zeros(count + 16, np.float32)  # with room to start on a cache line
 
 
 @inline
@@ -211,16 +264,21 @@ def _aligned(scratch: NDArray[np.float32]) -> Pointer:
     return pointer((scratch.ctypes.data + 63) // 64 * 64)
 
 
-@inline
-def _at(tensor: Strided, t: int, row: int) -> Pointer:
-    return pointer(tensor[0]) + (t * tensor[1] + row * tensor[2])
+@subroutine
+def _hold(scratch: NDArray[np.float32]) -> None:
+    """Numba frees an array after its last mention, whatever pointers lead into it."""
 
 
 @subroutine
-def _read(target: Pointer, width: int, tensor: Strided, t: int, row: int, rows: int, columns: int) -> None:
-    """Copy some rows of step `t` of a tensor to padded scratch memory. An absent tensor reads as zeros."""
-    if tensor[0]:
-        copy(target, width, _at(tensor, t, row), tensor[2], tensor[3], rows, columns)
-    else:
-        for i in range(rows * width):
-            target[i] = 0.0
+def _clear(target: Pointer, count: int) -> None:
+    for i in range(count):
+        target[i] = 0.0
+
+
+@subroutine
+def _read(target: Pointer, target_row: int, tensor: Strided, t: int, row: int, rows: int, columns: int) -> None:
+    """Copy some rows of step `t` of a tensor to scratch memory, unless it is absent."""
+    address, strides = tensor
+    if address:
+        source = pointer(address) + (t * strides[0] + row * strides[1])
+        copy(target, target_row, source, strides[1], strides[2], rows, columns)

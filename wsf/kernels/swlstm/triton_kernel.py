@@ -34,10 +34,11 @@ def sequence_settings(hidden: int) -> dict[str, int]:
 
 
 def _forward(operands: Operands, keep: bool) -> tuple[Tensor, Tensor, Tensor, Tensor | None]:
-    drives = linear(operands.x, operands.weight_ih, operands.bias).contiguous()
+    x, h0, c0, weight_ih, weight, bias = operands
+    drives = linear(x, weight_ih, bias).contiguous()
     steps, batch, hidden = drives.shape
-    h, c = _dense(operands.h, drives, 1, batch, hidden), _dense(operands.c, drives, 1, batch, hidden)
-    weight, output = operands.weight_hh, torch.empty_like(drives)
+    h, c = _dense(h0, drives, 1, batch, hidden), _dense(c0, drives, 1, batch, hidden)
+    output = torch.empty_like(drives)
     kept = drives.new_empty((2, steps, batch, hidden)) if keep else None
     gates, slopes = (output, output) if kept is None else kept.unbind()  # a program needs pointers even if unused
     with torch.cuda.device_of(drives):
@@ -60,16 +61,17 @@ def _forward(operands: Operands, keep: bool) -> tuple[Tensor, Tensor, Tensor, Te
 def _backward(
     operands: Operands, output: Tensor, kept: Tensor, d_results: Gradients, needed: Sequence[bool]
 ) -> Gradients:
+    x, h0, _, weight_ih, weight_hh, _ = operands
     with torch.cuda.device_of(output), torch.autocast("cuda" if output.is_cuda else "cpu", enabled=False):
-        d_nets, d_h, d_c = _back_through_time(operands.weight_hh.contiguous(), output, kept, d_results)
+        d_nets, d_h, d_c = _back_through_time(weight_hh.contiguous(), output, kept, d_results)
         d_weight_hh = d_nets[1:].flatten(0, 1).T @ output[:-1].flatten(0, 1)
-        if operands.h is not None:
-            d_weight_hh.addmm_(d_nets[0].T, operands.h[0])
+        if h0 is not None:
+            d_weight_hh.addmm_(d_nets[0].T, h0[0])
         return (
-            d_nets @ operands.weight_ih if needed[0] else None,
+            d_nets @ weight_ih if needed[0] else None,
             d_h if needed[1] else None,
             d_c if needed[2] else None,
-            d_nets.flatten(0, 1).T @ operands.x.flatten(0, 1),
+            d_nets.flatten(0, 1).T @ x.flatten(0, 1),
             d_weight_hh,
             d_nets.sum((0, 1)) if needed[5] else None,
         )
