@@ -222,7 +222,7 @@ def _identity(entry: Entry) -> dict[str, Any]:
     """Return what a model's results depend on. Pre-trained weights may change under the same name."""
     if entry.config.weights is None:
         return flatten(entry.to_dict())
-    digest = hashlib.sha256(Weights.find(entry.config.weights).content).hexdigest()[:12]
+    digest = hashlib.sha256(Weights.find(entry.config.weights).content.data).hexdigest()[:12]
     return flatten(entry.to_dict()) | {"a digest of the weights": digest}
 
 

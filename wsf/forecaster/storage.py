@@ -179,7 +179,7 @@ def _drop_copies(arrays: State) -> dict[str, str]:
     """Remove each large array of bytes that equals an earlier one, and name that one. A fleet's sites share weights."""
     originals: dict[bytes, str] = {}
     large = (name for name, own in arrays.items() if own.dtype == np.uint8 and own.ndim == 1 and own.size > LARGE)
-    first = {name: originals.setdefault(hashlib.sha256(arrays[name]).digest(), name) for name in large}
+    first = {name: originals.setdefault(hashlib.sha256(arrays[name].data).digest(), name) for name in large}
     copies = {name: original for name, original in first.items() if original != name}
     for name in copies:
         del arrays[name]

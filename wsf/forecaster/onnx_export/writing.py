@@ -48,7 +48,7 @@ def export(model: Model, path: str | os.PathLike[str], site: str | None, history
     neighbours = [model.quantity(other) for other in model.neighbours.get(site, [])]
     graph = ForecastGraph(frozen.pipeline, model.quantity(site), neighbours, site).eval()
     unit = graph.model_quantity.unit
-    log.info("Tracing the graph of %s, which can take a few minutes.", name)
+    log.info("Tracing the graph of %s.", name)
     with replacing(path) as temporary:
         try:
             content = _traced(graph, describe(model, frozen, graph))

@@ -129,7 +129,9 @@ def _entries(data: Any) -> list[str | pd.DataFrame]:
     if odd := [entry for entry in entries if not isinstance(entry, str | os.PathLike | pd.DataFrame)]:
         raise WsfError(f"Pre-training takes files, folders and DataFrames, not a {type(odd[0]).__name__}.")
     return [
-        entry if isinstance(entry, pd.DataFrame) or str(entry).startswith("sample:") else str(Path(entry).absolute())
+        entry
+        if isinstance(entry, pd.DataFrame)
+        else str(entry if str(entry).startswith("sample:") else Path(entry).absolute())
         for entry in entries
     ]
 

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from wsf.kernels.features.terms import Op
 from wsf.kernels.jit import jit, subroutine
 
-Floats, Integers = NDArray[np.float64], NDArray[np.int64]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 # The sine's Taylor series, highest power first. Within a quarter turn it is right to 1e-13.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(9)))

@@ -87,7 +87,8 @@ class Traced:
         return self.apply(Op.CLIP, min, max)
 
     def sum(self, axis: int) -> "Traced":
-        return reduce(Traced.__add__, (Traced(self.tape, part) for part in np.moveaxis(self.places, axis, 0)))
+        first, *others = (Traced(self.tape, part) for part in np.moveaxis(self.places, axis, 0))
+        return sum(others, first)
 
     def mean(self, axis: int) -> "Traced":
         return self.sum(axis) / self.shape[axis]

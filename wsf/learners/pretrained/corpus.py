@@ -122,7 +122,7 @@ def _without_ending(source: Path | str, sources: Sequence[Path | str | pd.DataFr
 
 def _usable(source: Path | str | pd.DataFrame, name: str, options: Mapping[str, Any]) -> Iterator[Series]:
     """Yield a source's sites, at a step of at least `SHORTEST_STEP`, and say which are too short to be of use."""
-    reading = read_with_account(source, given := ReadOptions.from_keywords(options))
+    reading = read_with_account(source, given := ReadOptions.from_keywords(dict(options)))
     if reading.step is not None and reading.step < SHORTEST_STEP:
         log.info("%s is averaged to a step of 10min.", name)
         reading = read_with_account(source, replace(given, step="10min"))

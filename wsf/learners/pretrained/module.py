@@ -122,7 +122,7 @@ def _slowness(network: SiteNetwork, data: CorpusDataModule) -> Tensor:
     if not pairs:
         return torch.zeros_like(network.scaler.scale)
     now, then = torch.where((found := torch.cat(pairs, dim=1)).abs() < 1e-6, torch.nan, found)
-    kept = 1 - (now - then).square().nanmean(0) / (2 * network.scaler.scale**2)
+    kept: Tensor = 1 - (now - then).square().nanmean(0) / (2 * network.scaler.scale**2)
     return kept.nan_to_num().clamp(0, 1).square()
 
 

@@ -54,7 +54,7 @@ class SiteNetwork(nn.Module):
     def __init__(self, shape: NetworkShape) -> None:
         super().__init__()
         self.scaler = Scaler(FEATURE_COUNT + (shape.swlstm_layers > 0) * SEQUENCE_HOURS * SEQUENCE_CHANNELS)
-        self.members = nn.ModuleList(_Member(shape) for _ in range(shape.members))
+        self.members = nn.ModuleList(Member(shape) for _ in range(shape.members))
         self.register_buffer("unit", torch.ones(len(KNOT_MINUTES)))
         # Sums the gaps between neighbouring levels outwards from the median, so that quantiles cannot cross.
         middle, gaps = len(_NORMAL) // 2, np.diff(_NORMAL)
@@ -81,7 +81,7 @@ class SiteNetwork(nn.Module):
         return quantiles * self.unit[: outputs.shape[2]]
 
 
-class _Member(nn.Module):
+class Member(nn.Module):
     """Scaled features to `(batch, own level, knot)`: the median, and the logarithms of the gaps between the levels.
 
     It is the sum of two MLPs. The main one reads every sensor and cannot tell the step, and a small one reads the speed

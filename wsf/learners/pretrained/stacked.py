@@ -1,11 +1,13 @@
 """A trained `SiteNetwork` rearranged for forecasting: all members in one product, and only the wanted leads."""
 
+from typing import cast
+
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import layer_norm, silu
 
 from wsf.learners.pretrained.features import FEATURE_COUNT, HOURLY_COUNT, SENSOR_COUNT
-from wsf.learners.pretrained.network import MLP, OWN_LEVELS, SiteNetwork
+from wsf.learners.pretrained.network import MLP, OWN_LEVELS, Member, SiteNetwork
 
 
 class StackedNetwork(nn.Module):
@@ -13,7 +15,7 @@ class StackedNetwork(nn.Module):
 
     def __init__(self, network: SiteNetwork, knots: int) -> None:
         super().__init__()
-        self.network, members = network, list(network.members)
+        self.network, members = network, cast(list[Member], list(network.members))
         self.main = _StackedMLP([member.main for member in members], members[0].hourly_knots[:knots])
         self.fine = _StackedMLP([member.fine for member in members], torch.arange(knots, device=network.unit.device))
         self.recurrent, self.knots = members[0].swlstm is not None, knots
