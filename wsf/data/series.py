@@ -168,7 +168,7 @@ def by_site(whole: Series, origins: Rows) -> Iterator[tuple[slice, Series, Rows]
 
 def nanoseconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:
     """Return nanoseconds since 1970, in UTC where the times have a zone, whatever resolution pandas keeps them in."""
-    return np.asarray(np.multiply(times.array.view(np.int64), NANOSECONDS[times.unit]))
+    return np.asarray(np.asarray(times.array.view(np.int64)) * NANOSECONDS[times.unit])
 
 
 def values_at(series: Series, values: Floats, times: pd.DatetimeIndex) -> Floats:

@@ -87,11 +87,10 @@ class Traced:
         return self.apply(Op.CLIP, min, max)
 
     def sum(self, axis: int) -> "Traced":
-        first, *others = (Traced(self.tape, part) for part in np.moveaxis(self.places, axis, 0))
-        return sum(others, first)
+        return reduce(Traced.__add__, [Traced(self.tape, part) for part in np.moveaxis(self.places, axis, 0)])
 
     def mean(self, axis: int) -> "Traced":
-        return self.sum(axis) / self.shape[axis]
+        return self.sum(axis).apply(Op.AFFINE, 1 / self.shape[axis])
 
     def apply(self, op: Op, p: Any = 0.0, q: Any = 0.0) -> "Traced":
         """Return an operation with one operand, whose numbers may be arrays."""
