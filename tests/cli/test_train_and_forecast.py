@@ -135,6 +135,21 @@ def test_models_lists_every_part_and_a_models_settings(cli):
     assert "learner.hidden [50,50,10]" in " ".join(cli("models eemd-dbm").out.split())
 
 
+def test_a_newcomers_first_guesses_are_answered(cli):
+    assert "needs MODEL and then DATA" in cli("forecast data.csv", 2).err
+    for name in ("ar", "swlstm-gpr"):
+        assert f"wsf train DATA --model {name} --out RUN" in cli(f"forecast {name} data.csv", 2).err
+    cli("train data.csv --model ar --horizon 3 --out ar")
+    assert cli("forecast ar data.csv").out.startswith("ar from")
+
+
+def test_help_is_a_command_too(cli, capsys):
+    assert cli("help").out == cli("--help").out
+    with pytest.raises(SystemExit):
+        main(["help", "forecast"])
+    assert capsys.readouterr().out.startswith("usage: wsf forecast")
+
+
 def test_help_imports_no_torch():
     code = """
 import contextlib, sys

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+from pathlib import Path
 
 from wsf.cli.options import add_horizon_argument, add_weather_argument
 from wsf.cli.outputs import check_apart
@@ -11,6 +12,7 @@ from wsf.cli.tables import print_forecast
 from wsf.data.forecast_files import write_forecasts
 from wsf.data.writing import check_ending, write_table
 from wsf.errors import WsfError
+from wsf.forecaster.names import LEARNERS, PRETRAINED, SYSTEMS
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +42,7 @@ def run(args: argparse.Namespace) -> int:
     elif args.scenarios is not None:
         raise WsfError("--scenarios needs --out FILE, to write them to.")
     check_apart([args.out], [*args.data, args.weather])
+    _check_model(args.model)
     model = load(args.model, horizon=args.horizon)
     history = model.read(args.data, **reading_options(args))
     forecast = model.predict(history, at=args.at, weather=args.weather, max_age=args.max_age)
@@ -56,3 +59,12 @@ def run(args: argparse.Namespace) -> int:
         log.info("Wrote %s", args.out)
     status = forecast.status
     return int(bool((args.strict and (status != "ok").any()) or (args.max_age and status.str.contains("stale").any())))
+
+
+def _check_model(name: str) -> None:
+    """Refuse the name of a model that has to be trained, which other commands take as --model."""
+    if name != PRETRAINED and (name in LEARNERS or name in SYSTEMS) and not Path(name).exists():
+        raise WsfError(
+            f"{name} has to be trained first: run `wsf train DATA --model {name} --out RUN`, and name RUN here. "
+            f"Only {PRETRAINED} forecasts with no training."
+        )

@@ -39,6 +39,9 @@ COMMANDS = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        positionals = [str(action.metavar) for action in self._actions if action.required and not action.option_strings]
+        if len(positionals) > 1 and "arguments are required" in message:  # argparse always blames the last
+            message = f"This command needs {' and then '.join(positionals)}"
         raise WsfError(f"{message}. See `{self.prog} --help`.")
 
 
@@ -75,6 +78,8 @@ def run() -> NoReturn:
 
 
 def _dispatch(words: list[str]) -> int:
+    if words[:1] == ["help"]:
+        words = [*words[1:2], "--help"]
     if not words or words[0] in ("-h", "--help"):
         print(_overview())
         return 0
