@@ -66,15 +66,44 @@ def test_the_python_examples_run(page, reader):
         assert np.isfinite(fitted("wt-analogs-qr").predict(wind()).mean).all()
 
 
-@pages_with("")
-def test_the_commands_parse(page, monkeypatch, capsys):
+@pytest.fixture
+def parsing_only(monkeypatch):
     monkeypatch.setattr("wsf.cli.plugins.load_plugins", lambda files: None)
     for name in COMMANDS:
         monkeypatch.setattr(import_module(f"wsf.cli.{name}"), "run", lambda args: 0)
+
+
+@pages_with("")
+@pytest.mark.usefixtures("parsing_only")
+def test_the_commands_parse(page, capsys):
     for line in "".join(blocks(page, "")).replace("\\\n", " ").splitlines():
         if line.startswith("wsf "):
-            command = re.split(r"\s{3,}(?!\s|-)", line)[0]  # a remark may follow
+            command = re.split(r" > |\s{3,}(?!\s|-)", line)[0]  # a redirection or a remark may follow
             assert main(shlex.split(command, comments=True)[1:]) == 0, capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("parsing_only")
+def test_the_page_of_commands_has_each_one_in_a_form_that_parses(capsys):
+    text = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    listed = [row.split() for row in re.findall(r"^\| `wsf ([^`]*)`", text, re.MULTILINE)]
+    assert sorted(words[0] for words in listed) == sorted(COMMANDS)
+    for words in listed:
+        assert main(words) == 0, capsys.readouterr().err
+
+
+def test_the_first_forecast_prints_what_its_page_shows(capsys):
+    page = ROOT / "docs" / "first-forecast.md"
+    assert main(shlex.split(blocks(page, "")[0])[1:]) == 0
+    captured = capsys.readouterr()
+    printed, shown, decimal = captured.err + captured.out, blocks(page, "text")[0], re.compile(r"\d+\.\d+")
+    assert decimal.sub("#", printed) == decimal.sub("#", shown)
+    numbers = [[float(number) for number in decimal.findall(text)] for text in (printed, shown)]
+    np.testing.assert_allclose(*numbers, atol=0.11)  # another processor may round the last digit the other way
+
+
+def test_the_readme_links_every_page():
+    linked = set(re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text(encoding="utf-8")))
+    assert linked == {page.name for page in (ROOT / "docs").glob("*.md")}
 
 
 def anchors(page):
