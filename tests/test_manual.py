@@ -95,7 +95,8 @@ def test_the_first_forecast_prints_what_its_page_shows(capsys):
     page = ROOT / "docs" / "first-forecast.md"
     assert main(shlex.split(blocks(page, "")[0])[1:]) == 0
     captured = capsys.readouterr()
-    printed, shown, decimal = captured.err + captured.out, blocks(page, "text")[0], re.compile(r"\d+\.\d+")
+    reading = captured.err.splitlines(keepends=True)[0]  # on a first run, a note on compiling follows
+    printed, shown, decimal = reading + captured.out, blocks(page, "text")[0], re.compile(r"\d+\.\d+")
     assert decimal.sub("#", printed) == decimal.sub("#", shown)
     numbers = [[float(number) for number in decimal.findall(text)] for text in (printed, shown)]
     np.testing.assert_allclose(*numbers, atol=0.11)  # another processor may round the last digit the other way
