@@ -45,7 +45,7 @@ LEARNER_SPACES: dict[str, Written] = {
     "auto": {
         "learner.hidden": "log 24..160",
         "learner.dropout": "0.05..0.6",
-        "training.learning_rate": "log 0.0005..0.01",
+        "training.learning_rate": "log 0.001..0.02",
         "training.weight_decay": "log 0.01..2",
         "calibration.window": [500, 2000, 4000],
     },

@@ -47,7 +47,7 @@ class MeasurementEnsemble(Learner[AutoSettings]):
 
     settings_type = AutoSettings
     training_type = with_defaults(
-        FitSettings, max_epochs=40, epoch_size=8192, patience=4, learning_rate=2e-3, weight_decay=0.3
+        FitSettings, max_epochs=40, epoch_size=8192, patience=3, learning_rate=7e-3, weight_decay=0.3
     )
     calibration_type = with_defaults(CalibrationSettings, window=2000, every=96, sample=160)
     own_distribution = uses_covariates = True
