@@ -138,8 +138,8 @@ class Runner:
             schedule = self._schedules[label]
             if keys:
                 count = sum(map(schedule.fits, keys))
-                times = f" {count} times" if count > 1 else ""
-                log.info("%s: fitting%s%s", label, times, on_device(schedule.entry.config, self.pool))
+                fitting, config = f"fitting {count} times" if count > 1 else "fitting", schedule.entry.config
+                log.info("%s: %s%s", label, "running" if config.needs_no_fit else fitting, on_device(config, self.pool))
             if self.folder and any(key.shown for key in keys):
                 for place, split in schedule.runs():
                     run_folder.describe(self.folder.path / place, schedule.entry.config, split.training())

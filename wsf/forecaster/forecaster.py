@@ -26,7 +26,7 @@ from wsf.forecaster.guards import Guards, guard_rows
 from wsf.forecaster.jobs import fit_sites
 from wsf.forecaster.live import forecast_latest
 from wsf.forecaster.model import Model
-from wsf.forecaster.reading import RememberedReading, read_target, training_reading
+from wsf.forecaster.reading import RememberedReading, check_target, read_target, training_reading
 from wsf.forecaster.targets import target_sites, with_capacities
 from wsf.forecaster.untrained import named_settings, untrained_model
 from wsf.hooks import Callbacks, Hooks, Loggers
@@ -165,6 +165,7 @@ class Forecaster:
             options: Options of `wsf.read`. They win over those of training, and so does a unit that the file states.
         """
         if self._config.needs_no_fit and not self._model.reading:
+            check_target(options, self._config.target)
             return read(source, **({**self._config.reading_options, **options}))
         model = self._fitted()
         return RememberedReading(model.reading, model.config, model.step).read(source, options)

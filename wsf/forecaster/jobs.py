@@ -220,7 +220,7 @@ def fit_sites(
             if model.pipelines:
                 log.info("%s: %d of %d sites kept from the earlier run", config.label, len(model.pipelines), len(sites))
         if jobs and not quiet:
-            log.info("%s: fitting%s", config.label, on_device(config, pool))
+            log.info("%s: %s%s", config.label, "running" if config.needs_no_fit else "fitting", on_device(config, pool))
         with closing(pool.run(jobs, folder)) as results, counting(f"{config.label}, site", len(jobs)) as advance:
             for job, result in results:
                 if isinstance(result, Exception):

@@ -13,6 +13,7 @@ import pandas as pd
 
 from wsf.data.notes import listing
 from wsf.data.series import DIRECTION, NEIGHBOUR, UNNAMED_SITE, WEATHER, Series, nanoseconds
+from wsf.data.times.parsing import format_duration
 from wsf.data.totals import TOTAL, total_of
 from wsf.data.weather.lookup import covering_runs
 from wsf.errors import WsfError
@@ -161,9 +162,13 @@ def _check_length(model: Model, pipeline: Pipeline, series: Series, origin: pd.T
     if rows < pipeline.min_lookback:
         raise WsfError(
             f"The history is too short: {model.config.model} needs {pipeline.min_lookback} rows up to the origin, "
-            f"and there are {rows}. Give more history; it reads up to {pipeline.lookback} rows."
+            f"and there are {rows}. Give at least {format_duration(pipeline.min_lookback * series.step)} of history; "
+            f"it reads up to {pipeline.lookback} rows."
         )
     if model.config.needs_no_fit:
+        measured = np.isfinite(series.target[max(rows - pipeline.window, 0) : rows]).sum()
+        if measured < pipeline.min_lookback / 2:
+            log.warning("%sOnly %d rows have a speed, which is too few to tell what the site is like.", where, measured)
         return
     if (origin.tz is None) != (pd.Timestamp(pipeline.record["last"]).tz is None):
         log.warning(
@@ -225,7 +230,7 @@ def _check_inputs(model: Model, pipeline: Pipeline, seen: Series, has_weather: b
     if lacking:
         silent.append(f"{'part of ' * (lacking < model.horizon)}the weather forecast (--weather)")
     if silent:
-        log.warning("%sThe forecast does without %s, which it has no value of at the origin.", where, ", ".join(silent))
+        log.warning("%sThe forecast does without %s, for lack of data.", where, ", ".join(silent))
 
 
 def _silent_inputs(series: Series, inputs: Sequence[str], neighbours: Sequence[str]) -> list[str]:

@@ -46,6 +46,12 @@ def training_reading(data: Source, frame: pd.DataFrame) -> dict[str, Any]:
     return {key: noted[key] for key in _REMEMBERED if noted.get(key)}
 
 
+def check_target(options: Mapping[str, Any], target: str) -> None:
+    """Refuse reading options that ask for another target than a model's."""
+    if options.get("target", target) != target or (options.get("power_column") and target != "power"):
+        raise WsfError(f"The model forecasts the {target}, as it was trained to. Train another for that.")
+
+
 class RememberedReading:
     """How a model's training file was read, applied to later data of the same layout.
 
@@ -63,8 +69,7 @@ class RememberedReading:
 
     def read(self, source: Source, given: Mapping[str, Any]) -> pd.DataFrame:
         """Read `source`. The options `given` win over those of training, and so does a unit that the file states."""
-        if given.get("target", self._target) != self._target or (given.get("power_column") and self._target != "power"):
-            raise WsfError(f"The model forecasts the {self._target}, as it was trained to. Train another for that.")
+        check_target(given, self._target)
         given = {**given, "target": self._target}
         full = {n: self._options[n] for n in (*_LAYOUT, *_DISPENSABLE) if self._options.get(n) and n not in given}
         basic = {name: value for name, value in full.items() if name not in _DISPENSABLE}

@@ -78,7 +78,8 @@ class _UserCache(NullCache):
             payload = pickle.loads(self._path(sig, target_context.codegen()).read_bytes())
             return CompileResult._rebuild(target_context, *payload)
         except Exception:  # absent, unreadable or damaged: compiling again mends all three
-            _say_compiling(self._function.__module__.split(".")[-2:][0].upper())
+            name = self._function.__module__.split(".")[-2:][0]
+            _say_compiling(name if name == "features" else name.upper())  # the others are initials
             return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

@@ -138,6 +138,19 @@ def test_what_it_was_not_trained_for_is_refused(data, options, message):
             getattr(wsf.Forecaster("pretrained", **options), use)(data)
 
 
+@pytest.mark.parametrize("option", ["--target power", "--power-column power"])
+def test_the_command_does_not_give_a_speed_when_asked_for_a_power(cli, option):
+    turbine(wind()).to_csv("turbine.csv", index=False)
+    assert "forecasts the speed" in cli(f"forecast pretrained turbine.csv {option}", 2).err
+
+
+def test_a_history_that_is_nearly_all_gaps_draws_a_warning(caplog):
+    forecast(data := wind())
+    assert not caplog.text
+    forecast(data.assign(wind_speed=data.wind_speed.where(data.index >= len(data) - 3)))
+    assert "Only 3 rows have a speed" in caplog.text
+
+
 def test_one_untrained_model_serves_any_step_and_site_as_a_fitted_one_does():
     model = wsf.load("pretrained", horizon="2h")
     assert [len(model.predict(mast(step)).mean) for step in ("10min", "1h", "15min")] == [12, 2, 8]

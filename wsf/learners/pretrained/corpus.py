@@ -97,7 +97,7 @@ def read_corpus(
             if listed and name not in listed:
                 raise WsfError(f"{settings.stations} has no row for {name!r}.{suggestion(name, listed)} Add one.")
             facts = listed.get(name, {})
-            own_name = name if isinstance(source, pd.DataFrame) or listed else _without_ending(source, sources)
+            own_name = name if isinstance(source, pd.DataFrame) else _without_ending(source, sources)
             for series in _usable(source, name, options):
                 station = series.site if series.site != UNNAMED_SITE else facts.get("station") or own_name
                 absent = series.target * np.nan
