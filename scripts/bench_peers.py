@@ -5,7 +5,7 @@
 Beside wsf, it needs `pip install lightgbm==4.7.0 neuralforecast==3.3.0`, best in an environment of its own. The ridge
 regression needs neither. Each peer is fitted once, on the rows before the test period, to the last 48 speeds, the
 direction, the temperature if there is one, and the hour. Its CPU time covers fitting, forecasting and scoring, but not
-importing its library.
+importing its library. The networks are seeded, but their figures can differ by a percent or two between machines.
 """
 
 import logging
@@ -36,7 +36,7 @@ def inputs(data: pd.DataFrame) -> pd.DataFrame:
     if "wind_direction" in data:
         measured["east"] = np.sin(np.radians(data.wind_direction))
         measured["north"] = np.cos(np.radians(data.wind_direction))
-    phase = 2 * np.pi * ((data.time - data.time.dt.normalize()) / pd.Timedelta(days=1))
+    phase = 2 * np.pi * (data.time.dt.hour + data.time.dt.minute / 60) / 24
     return measured.ffill().fillna(0).assign(hour_sin=np.sin(phase), hour_cos=np.cos(phase))
 
 
