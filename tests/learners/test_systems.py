@@ -73,6 +73,14 @@ def test_binary_units_train_on_inputs_in_the_unit_interval():
         wsf.Forecaster("dbn", settings={"learner.units": "binary"})
 
 
+def test_an_autoencoder_with_its_own_decoder_is_saved_and_loaded(tmp_path):
+    tied, untied = (fitted("vc-sdae-elm", learner__tied=flag) for flag in (True, False))
+    untied.save(tmp_path / "model.wsf")
+    forecast = values(wsf.load(tmp_path / "model.wsf").predict(wind()))
+    np.testing.assert_array_equal(forecast, values(untied.predict(wind())))
+    assert not np.array_equal(forecast, values(tied.predict(wind())))
+
+
 @pytest.mark.parametrize("pairs", ["trailing", "window"])
 def test_gpr_is_scikit_learns_on_the_moving_window(pairs):
     settings = {"learner__lags": 2, "learner__selection": "none", "learner__mean": "constant", "learner__pairs": pairs}

@@ -48,6 +48,7 @@ class DBNSettings(RBMSettings):
 
 class AutoencoderSettings(PretrainedSettings):
     noise: float = Field(0.2, ge=0, description="deviation of the noise added to a layer's scaled inputs")
+    tied: bool = Field(True, description="decode with the encoder's weights; false: the decoder has its own")
 
 
 K = TypeVar("K", bound=StackSettings)
@@ -91,7 +92,8 @@ class StackedRBMs(Pretrained[R]):
 
 class StackedAutoencoders(Pretrained[A]):
     def layer(self, groups: int, inputs: int, outputs: int) -> Autoencoder:
-        return Autoencoder(groups, inputs, outputs, self.settings.units == "gaussian", self.settings.noise)
+        settings = self.settings
+        return Autoencoder(groups, inputs, outputs, settings.units == "gaussian", settings.noise, settings.tied)
 
 
 class BPNN(Stacked[StackSettings]):

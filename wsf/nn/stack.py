@@ -70,8 +70,11 @@ class PretrainableLayer(SigmoidLayer):
         Args:
             hidden: Hidden activations, `(group, batch, outputs)`.
         """
-        visible = torch.baddbmm(self.visible_bias, hidden, self.linear.weight.mT)
+        visible = torch.baddbmm(self.visible_bias, hidden, self._decoder_weight())
         return visible if self.standardise else visible.sigmoid()
+
+    def _decoder_weight(self) -> Tensor:
+        return self.linear.weight.mT
 
     def reconstruction_error(self, visible: Tensor) -> Tensor:
         """Return the mean squared error of encoding and decoding.
@@ -130,7 +133,7 @@ class RBM(PretrainableLayer):
 
 
 class Autoencoder(PretrainableLayer):
-    """An autoencoder with tied weights, which is denoising if it is given noise.
+    """An autoencoder, which is denoising if it is given noise.
 
     Args:
         groups: The number of independent networks that run side by side; 1 for a single one.
@@ -139,11 +142,18 @@ class Autoencoder(PretrainableLayer):
         standardise: Scale the inputs by statistics that `adapt` fixes, and decode them linearly. Otherwise they must
             lie in [0, 1].
         noise: The deviation of the Gaussian noise that is added to the scaled inputs in pre-training.
+        tied: Decode through the encoder's weights, transposed. Otherwise the decoder starts from a copy of them.
     """
 
-    def __init__(self, groups: int, inputs: int, outputs: int, standardise: bool = True, noise: float = 0.0) -> None:
+    def __init__(
+        self, groups: int, inputs: int, outputs: int, standardise: bool = True, noise: float = 0.0, tied: bool = True
+    ) -> None:
         super().__init__(groups, inputs, outputs, standardise)
         self.noise = noise
+        self.decoder = None if tied else nn.Parameter(self.linear.weight.detach().mT.contiguous().clone())
+
+    def _decoder_weight(self) -> Tensor:
+        return super()._decoder_weight() if self.decoder is None else self.decoder
 
     def pretraining_loss(self, visible: Tensor) -> Tensor:
         corrupted = visible + self.noise * torch.randn_like(visible)
