@@ -3,10 +3,15 @@
 #   wsf backtest DATA --config configs/chen2019.yaml --out runs/chen2019
 #   ... --thin 1h,4h --training.folds 1              a shorter run
 #
-# The paper thins the series to 15 min, 1 h, 4 h, 8 h and 24 h, and forecasts the next value. Here the data's own step
-# stands for the first. It tests on 600 samples after 20,000 at every step, which its six months cannot hold at the
-# coarser ones; this tests on the last fifth. It does not state k, the class edges or the ensemble's size and threshold,
-# nor the baselines' epochs, so they stop early on held-out rows. The Elman network has tanh units, not sigmoids.
+# The paper thins the series to 15 min, 1 h, 4 h, 8 h and 24 h, and forecasts the next value. It does not state the
+# number of folds or classes, the ELMs' number, penalty or threshold, or how the autoencoders are trained.
+#
+# Differences from the paper, besides those in docs/systems/vc-sdae-elm.md:
+# - The data's own step stands for 15 minutes.
+# - The test is the last fifth. The paper has 600 samples after 20,000 at every step, which its six months cannot hold.
+# - Each autoencoder learns from at most 8,192 windows, and each ELM has an intercept.
+# - The Elman network has tanh units, not sigmoids. ANFIS has 5 rules from clustering, not a grid of 5^10.
+#   Both stop early on held-out rows, as the paper gives them no number of epochs.
 
 horizon: 1
 
@@ -19,7 +24,13 @@ learner:
   lags: 10
   output: level
   scaling: minmax
-  pretrain_epochs: 30  # not stated; the default is too few where nothing else trains the encoder
+  units: binary  # equation 9: the decoder ends in a sigmoid
+  tied: false  # equations 5 and 9: it has weights of its own
+  # Not stated, and so chosen on held-out rows before the test period, as docs/papers.md describes.
+  noise: 0.01
+  pretrain_epochs: 100
+  pretrain_rate: 0.03
+  penalty: 1.0e-6
 
 training:
   epoch_size: null

@@ -6,7 +6,13 @@
 #
 # Each model is fitted on the latest 350 values at each of the last 72 origins. The paper reports leads 1, 2 and 4:
 # those rows are in scores.csv. Its Spearman test of speed against direction is in the report's Data section.
-# Unlike the paper, AR and LSSVR hold out a fifth of their rows, from which they get their intervals.
+# It does not say how much EWT removes. The default of at most 1% of the variance beat 5% and 10% on held-out rows.
+#
+# Differences from the paper, besides those in docs/systems/ewt-gpr.md:
+# - GPR's prior mean is the mean of the training rows, not zero.
+# - GPR's lags, the scale of its inputs and the width of its intervals are fitted once, on 700 values.
+# - AR and LSSVR hold out a fifth of their rows, from which they get their intervals.
+# - They forecast the change from the latest value, and EWT-LSSVR denoises each example from its own past.
 
 horizon: 4
 

@@ -15,6 +15,7 @@ models:
   - &wang
     label: wang
     model: wt-dbn-qr
+    front: {boundary: symmetric}
     learner:
       {output: sigmoid, scaling: minmax, targets: component, units: binary, pretrain_optimizer: sgd, pretrain_rate: 0.9}
     training: {max_epochs: 200, epoch_size: null, patience: 100}
@@ -34,7 +35,15 @@ models:
   - &chen
     label: chen
     model: vc-sdae-elm
-    learner: {output: level, scaling: minmax, pretrain_epochs: 30}
+    learner:
+      output: level
+      scaling: minmax
+      units: binary
+      tied: false
+      noise: 0.01
+      pretrain_epochs: 100
+      pretrain_rate: 0.03
+      penalty: 1.0e-6
     training: {max_epochs: 0}
   - {<<: *chen, label: chen-none, learner.pretrain_epochs: 0}
   - vc-sdae-elm

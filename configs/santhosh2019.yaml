@@ -4,9 +4,14 @@
 #   ... --use-last 10000 --training.max_epochs 30    a shorter run
 #
 # The paper has a year of 10-minute values, and tests on the last 186. It removes outliers: add --drop-flagged for that.
-# It states neither EEMD's trials and noise nor the baselines' sizes, so those keep their defaults.
-# Unlike the paper, a twentieth of the training rows is held out, from which the models get their intervals,
-# and fine-tuning uses Adam.
+# It does not state EEMD's trials and noise, the epochs of pre-training or the baselines' sizes, so those keep their
+# defaults. Neither less noise nor longer pre-training did better on held-out rows.
+#
+# Differences from the paper, besides those in docs/systems/eemd-dbm.md:
+# - A twentieth of the training rows is held out, from which the models get their intervals.
+# - Fine-tuning uses Adam. Plain gradient steps at the paper's rate hardly train the network.
+# - Pre-training reads at most 8,192 windows.
+# - SVR forecasts the change from the latest value, and is fitted to at most 4,000 rows.
 
 horizon: 1
 

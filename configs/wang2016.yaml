@@ -2,13 +2,18 @@
 #
 #   wsf backtest DATA --config configs/wang2016.yaml --step 1h --out runs/wang2016
 #   ... --repeats 1 --training.max_epochs 300        a shorter run
-#   ... --thin 1h,2h,4h,8h --horizon 1               its Table 5, in another --out
+#   ... --horizon 8                                  its Figure 11, in another --out
+#   ... --thin 1h,2h,4h,8h                           its Table 5, in another --out
 #
-# The paper has a year of hourly means, and reports the first lead per season: those rows are in seasons.csv.
-# What it calls MAPE is nmae here. It states no epochs, so training stops early on held-out rows.
-# Fine-tuning uses Adam.
+# The paper has a year of hourly means, and reports each season: those rows are in seasons.csv. What it calls MAPE is
+# nmae here. It states no epochs. Pre-training keeps the default of 3, as 30 did no better on held-out rows.
+#
+# Differences from the paper, besides those in docs/systems/wt-dbn-qr.md:
+# - A fifth of each season's training rows is held out, to stop the training and to fit the quantile regression.
+# - Fine-tuning uses Adam, whose rate is halved whenever the held-out loss stalls.
+# - With --horizon 8, one network gives all eight leads. The paper's has one output.
 
-horizon: 8
+horizon: 1
 
 backtest:
   split: seasonal
@@ -18,6 +23,7 @@ backtest:
 front:
   wavelet: db4
   levels: 3
+  boundary: symmetric  # the paper keeps the defaults of MATLAB's toolbox, which mirrors the series at its ends
 
 learner:
   output: sigmoid

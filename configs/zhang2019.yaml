@@ -5,8 +5,13 @@
 #
 # The paper has four stretches of 5 to 10 days at 15 minutes; this takes the last 960 values, the size of its longest.
 # The optimisers' convergence curves are in the report's Training section, and in TensorBoard.
-# Unlike the paper, a tenth of the training rows is held out, from which the point forecasters get their intervals,
-# an epoch's sequences start at random rows, each seed searches for its own lags, and the plain GPR fits its kernel.
+#
+# Differences from the paper, besides those in docs/systems/swlstm-gpr.md:
+# - A tenth of the training rows is held out, from which the point forecasters get their intervals.
+# - An epoch's sequences start at random rows, and each seed searches for its own lags.
+# - The loss is divided by persistence's. That changes the step of Nesterov's method, but hardly the adaptive ones'.
+# - The plain GPR fits its kernel, and its window moves on with the origin.
+# - SVR and QR forecast the change from the latest value, and SVR searches for its kernel's width.
 
 horizon: 1
 

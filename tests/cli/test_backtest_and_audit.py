@@ -80,6 +80,16 @@ def test_a_paper_s_study_has_none_of_the_tuned_defaults(paper):
         assert found == (None, 0, 0), entry.label
 
 
+def test_the_pretraining_study_has_the_papers_own_networks():
+    def sections(study):
+        entries = make_plan(read_config(CONFIGS / f"{study}.yaml"), {}).entries
+        return {entry.label: [entry.config.to_dict().get(name) for name in ("front", "learner")] for entry in entries}
+
+    copies = sections("pretraining")
+    assert copies["wang"] == sections("wang2016")["wt-dbn-qr"]
+    assert copies["chen"] == sections("chen2019")["vc-sdae-elm"]
+
+
 def test_the_gefcom_study_forecasts_each_farm_at_midnight_beside_the_weather_baselines(tmp_path, no_figures):
     truths = {f"zone{seed}": wind(1300, seed, start="2012-11-15") for seed in (1, 2)}
     power = pd.concat([turbine(truth).assign(site=site) for site, truth in truths.items()])
