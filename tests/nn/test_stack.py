@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 import torch
+from sklearn.metrics import r2_score
 from support import unfitted_learner, wind
 
 from wsf.nn import RBM, Autoencoder
@@ -67,16 +68,37 @@ def test_gaussian_layers_learn_each_groups_own_structure(kind):
     assert layer.reconstruction_error(data.flip(0)) > 0.5
 
 
+@pytest.mark.parametrize("tied", [True, False])
+def test_a_binary_autoencoder_s_loss_is_chens_equation_10(tied):
+    torch.manual_seed(0)
+    layer, visible = Autoencoder(1, 5, 3, standardise=False, tied=tied), torch.rand(1, 40, 5)
+    descend(layer, visible, 20, 0.5)
+    encoder = layer.linear.weight
+    decoder = encoder.mT if tied else layer.decoder
+    code = torch.sigmoid(visible @ encoder + layer.linear.bias)
+    restored = torch.sigmoid(code @ decoder + layer.visible_bias)
+    torch.testing.assert_close(layer.pretraining_loss(visible), (visible - restored).square().sum(-1).mean())
+    assert torch.allclose(decoder, encoder.mT) == tied
+
+
 def test_the_eight_layer_detail_networks_learn():
-    """The speed has one cycle in the band of each detail, which only that detail's network can forecast."""
+    """The speed has one cycle in the band of each detail, which only that detail's network can forecast.
+
+    A detail's lags are ill-conditioned, and gradient descent does not find their weakest directions. So the networks
+    are held to least squares on the directions whose singular value is at least a hundredth of the largest.
+    """
     data = wind(1200)
     data["wind_speed"] = 8 + sum(np.sin(np.arange(1200) * 2 * np.pi / period) for period in (2.7, 5.5, 11.3))
-    data["wind_speed"] += np.random.default_rng(0).normal(0, 0.05, 1200)
-    learner, task, run = unfitted_learner("wt-dbn", data, learner__targets="component", training__max_epochs=12)
+    data["wind_speed"] += np.random.default_rng(0).normal(0, 0.2, 1200)
+    learner, task, run = unfitted_learner("wt-dbn", data, learner__targets="component", training__max_epochs=30)
     learner.fit(task, run)
-    origins = task.validation.origins[:-3]
-    component_targets = torch.tensor(task.validation.component_targets, dtype=torch.float32)
-    windows = torch.tensor(task.windows.at(origins), dtype=torch.float32)
-    parts = learner.network(windows, torch.zeros(len(origins)).long(), component_targets[origins, :, None])[:, 1:, 0, 0]
-    unexplained = (parts - component_targets[origins + 1, 1:]).var(0) / component_targets[origins + 1, 1:].var(0)
-    assert unexplained.max() < 0.25
+    seen, unseen = task.train.origins[:-3], task.validation.origins[:-3]
+    windows = torch.tensor(task.windows.at(unseen), dtype=torch.float32)
+    latest = torch.tensor(task.validation.component_targets[unseen, :, None], dtype=torch.float32)
+    forecasts = learner.network(windows, torch.zeros(len(unseen)).long(), latest)[:, :, 0, 0].numpy()
+    for detail in (1, 2, 3):
+        lags, targets = task.windows.at(seen)[:, detail], task.train.component_targets[seen + 1, detail]
+        weights = np.linalg.lstsq(lags - lags.mean(0), targets - targets.mean(), rcond=0.01)[0]
+        linear = (task.windows.at(unseen)[:, detail] - lags.mean(0)) @ weights + targets.mean()
+        observed = task.validation.component_targets[unseen + 1, detail]
+        assert r2_score(observed, forecasts[:, detail]) > 0.9 * r2_score(observed, linear) > 0.5
