@@ -9,7 +9,8 @@
 # Differences from the paper, besides those in docs/systems/swlstm-gpr.md:
 # - A tenth of the training rows is held out, from which the point forecasters get their intervals.
 # - An epoch's sequences start at random rows, and each seed searches for its own lags.
-# - The loss is divided by persistence's. That changes the step of Nesterov's method, but hardly the adaptive ones'.
+# - The loss is divided by persistence's, which makes it roughly 1,000 times the paper's. The adaptive optimisers
+#   hardly notice that. Nesterov's method would diverge, so its rate is a thousandth of the paper's 0.01.
 # - The plain GPR fits its kernel, and its window moves on with the origin.
 # - SVR and QR forecast the change from the latest value, and SVR searches for its kernel's width.
 
@@ -53,6 +54,6 @@ models:
 
   - {label: swlstm-adagrad, model: swlstm, repeats: 1, training: {optimizer: adagrad}}
   - {label: swlstm-rmsprop, model: swlstm, repeats: 1, training: {optimizer: rmsprop}}
-  - {label: swlstm-nesterov, model: swlstm, repeats: 1, training: {optimizer: nesterov}}
+  - {label: swlstm-nesterov, model: swlstm, repeats: 1, training: {optimizer: nesterov, learning_rate: 1.0e-5}}
   - {label: swlstm-adadelta, model: swlstm, repeats: 1, training: {optimizer: adadelta, learning_rate: 1.0}}
   - {label: swlstm-adam, model: swlstm, repeats: 1, training: {optimizer: adam}}
