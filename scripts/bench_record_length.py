@@ -71,7 +71,7 @@ def plot(skill, whole_days):
     axes.minorticks_off()
     axes.grid(alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 0.1))
+    axes.legend(frameon=False, loc="lower right")
     return figure
 
 

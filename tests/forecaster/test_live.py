@@ -59,16 +59,15 @@ def fleet():
 
 
 @pytest.mark.parametrize("name", ["auto", "pretrained", "ar"])
-def test_a_fleets_batches_forecast_what_each_site_does_alone(name, monkeypatch):
+def test_a_fleets_forecast_is_exactly_that_of_each_site_alone(name, monkeypatch):
     monkeypatch.setattr(pipeline, "MAX_CHUNK", 25)
-    monkeypatch.setattr(pipeline, "LEADS_PER_BATCH", 200)
     data, calibration = fleet(), {"calibration__window": 200, "calibration__sample": 30}
     shared = fitted(name, data[data.time < data.time[500]], sites__shared=True, **calibration)
     together = shared.predict(data).to_frame()
     for own in shared._model.pipelines.values():
         own.last_stretch.clear()
     alone = pd.concat([shared.predict(rows).to_frame() for _, rows in data.groupby("site")], ignore_index=True)
-    pd.testing.assert_frame_equal(together, alone, rtol=0, atol=1e-4)
+    pd.testing.assert_frame_equal(together, alone, check_exact=True)
     assert together.origin.nunique() == 3
 
 

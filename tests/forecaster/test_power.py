@@ -14,7 +14,8 @@ from wsf.distribution import COLUMNS
 START, CUT, CAPACITY = 450, 640, 2000
 POWER = {"target": "power", "capacity": CAPACITY}
 
-every_model = pytest.mark.parametrize("name", EVERY_MODEL)
+# `pretrained` refuses a power, as its own tests check.
+every_model = pytest.mark.parametrize("name", [name for name in EVERY_MODEL if name != "pretrained"])
 
 
 def metered(seed=0):

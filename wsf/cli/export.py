@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from wsf.forecaster.forecaster import load
+    from wsf.forecaster.untrained import named_settings
 
     named_onnx = args.out.suffix.lower() == ".onnx"
     as_onnx = args.format == "onnx" if args.format else named_onnx
@@ -42,7 +43,9 @@ def run(args: argparse.Namespace) -> None:
             "A .wsf file holds every site, and calibrates at each forecast."
         )
     options = reading_options(args)
-    if (unused := [name for name in options if name != "step"]) and not args.calibrate_on:
+    if (
+        unused := [name for name in options if name != "step" or not named_settings(args.run)]
+    ) and not args.calibrate_on:
         raise WsfError(f"--{unused[0].replace('_', '-')} says how to read --calibrate-on DATA. Give both.")
     check_apart([args.out], [*(args.calibrate_on or []), args.weather])
     model = load(args.run, horizon=args.horizon, step=args.step)

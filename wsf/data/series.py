@@ -62,6 +62,11 @@ class Series:
         """The rows that hold a target value: the only ones that can be origins or targets."""
         return np.flatnonzero(np.isfinite(self.target))
 
+    @property
+    def last_row(self) -> Rows:
+        """The origins of a live forecast, `(1,)`."""
+        return np.array([len(self) - 1])
+
     @cached_property
     def stamps(self) -> NDArray[np.int64]:
         """The times, as `nanoseconds` gives them."""

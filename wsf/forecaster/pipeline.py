@@ -1,13 +1,11 @@
 """One site's fitted parts, and the one path from history to forecasts that live use and backtests share."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wsf.data.series import HOLD_STEPS, Mask, Rows, Series, ahead
-from wsf.devices.failures import plain_gpu_failures
 from wsf.distribution import Floats
 from wsf.errors import WsfError
 from wsf.forecaster.config import Config
@@ -22,8 +20,6 @@ from wsf.windows import Windows
 # Origins are forecast in chunks of about this many leads in all.
 LEADS_PER_CHUNK = 100_000
 MAX_CHUNK = 4096
-# Sites are batched up to about this many leads, whose quantiles still fit in the processor's cache.
-LEADS_PER_BATCH = 10_000
 
 
 class Block(NamedTuple):
@@ -165,42 +161,35 @@ class Pipeline:
 
     def latest(self, sites: Sequence[Series]) -> list[Block]:
         """Forecast from the last row of each site. Give it no more than `lookback` rows of any."""
-        each = [self.windows(series) for series in sites]
-        blocks = list(self._together((windows, np.array([len(windows.series) - 1])) for windows in each))
-        if self.calibration.settings.window:
-            self._renew_stretches(each)
-            for place, (windows, block) in enumerate(zip(each, blocks, strict=True)):
-                regimes = self.learner.regimes(windows, block.origins)
-                stretch = self.last_stretch[windows.series.site][1][regimes, np.arange(self.horizon)]
-                blocks[place] = block._replace(quantiles=stretched(block.quantiles, stretch))
-        return [block.within(series.quantity) for series, block in zip(sites, blocks, strict=True)]
+        each, blocks = [self.windows(series) for series in sites], []
+        for windows, prediction in zip(each, self.learner.predict_latest(each), strict=True):
+            origin, (mean, quantiles) = windows.series.last_row, self.to_quantiles(prediction)
+            if self.calibration.settings.window:
+                regimes = self.learner.regimes(windows, origin)
+                quantiles = stretched(quantiles, self._latest_stretch(windows)[regimes, np.arange(self.horizon)])
+            blocks.append(Block(origin, mean, quantiles).within(windows.series.quantity))
+        return blocks
 
-    def _renew_stretches(self, each: Sequence[Windows]) -> None:
-        """Bring `last_stretch` up to date for each site's last row.
+    def _latest_stretch(self, windows: Windows) -> Floats:
+        """Return the stretch `(regime, lead)` at a site's last row.
 
-        The spread is updated only every few steps, and working it out takes a window of past forecasts. So the last
-        one is kept, under a digest of all that it depends on.
+        It is updated only every few steps, and working it out takes a window of past forecasts. So the last one is
+        kept, under a digest of all that it depends on.
         """
-        stale, settings, lookback = [], self.calibration.settings, self.lookback
-        for windows in each:
-            series = windows.series
-            anchors = self._anchors(series, np.array([len(series) - 1]))
-            rows = slice(max(int(anchors[0]) + settings.every - lookback, 0), max(int(anchors[0]) + 1, 0))
-            digest = series.checksum(slice(None) if self.front.lookahead else rows)
-            if self.last_stretch.get(series.site, [None])[0] != digest:
-                stale.append((windows, self._calibrating(series, anchors), int(anchors[0]), digest))
-        blocks = self._together((windows, origins) for windows, origins, *_ in stale)
-        for windows, origins, anchor, digest in stale:
-            found, regimes = np.empty((2, len(origins), self.horizon))
-            done = 0
-            while done < len(origins):
-                block = next(blocks)
-                own = slice(done, done := done + len(block.origins))
-                found[own], regimes[own] = _misses(windows.series, block), self.learner.regimes(windows, block.origins)
-            age = anchor - origins[:, None] - np.arange(1, self.horizon + 1)
-            found[(age < 0) | (age >= settings.window)] = np.nan
-            stretch = self.calibration.stretches(found, regimes, self.learner.regime_count)
-            self.last_stretch[windows.series.site] = digest, stretch
+        series, settings = windows.series, self.calibration.settings
+        anchors = self._anchors(series, series.last_row)
+        rows = slice(max(int(anchors[0]) + settings.every - self.lookback, 0), max(int(anchors[0]) + 1, 0))
+        digest = series.checksum(slice(None) if self.front.lookahead else rows)
+        known = self.last_stretch.get(series.site)
+        if known is None or known[0] != digest:
+            origins = self._calibrating(series, anchors)
+            found = [np.empty((0, self.horizon)), *(_misses(series, block) for block in self._raw(windows, origins))]
+            age = anchors - origins[:, None] - np.arange(1, self.horizon + 1)
+            recent = np.where((age >= 0) & (age < settings.window), np.concatenate(found), np.nan)
+            regimes = self.learner.regimes(windows, origins) if len(origins) else np.zeros_like(age)
+            known = digest, self.calibration.stretches(recent, regimes, self.learner.regime_count)
+            self.last_stretch[series.site] = known
+        return known[1]
 
     def _parts(self) -> dict[str, Part[Any]]:
         parts = {
@@ -212,25 +201,10 @@ class Pipeline:
         return {**parts, "uncertainty": self.uncertainty} if self.uncertainty else parts
 
     def _raw(self, windows: Windows, origins: Rows) -> Iterator[Block]:
-        for chunk in self._chunks(origins):
-            yield Block(chunk, *self.to_quantiles(self.learner.checked_predict(windows, chunk)))
-
-    def _chunks(self, origins: Rows) -> Iterator[Rows]:
         size = min(max(LEADS_PER_CHUNK // self.horizon, 1), MAX_CHUNK)
-        return (origins[start : start + size] for start in range(0, len(origins), size))
-
-    def _together(self, sites: Iterable[tuple[Windows, Rows]]) -> Iterator[Block]:
-        """Yield what `_raw` does for each site in turn, with small chunks of several sites forecast as one batch."""
-        chunks = [(windows, chunk) for windows, origins in sites for chunk in self._chunks(origins)]
-        ends = np.cumsum([0, *(len(chunk) for _, chunk in chunks)])
-        for _, group in groupby(range(len(chunks)), lambda k: ends[k] * self.horizon // LEADS_PER_BATCH):
-            batch = [chunks[k] for k in group]
-            with plain_gpu_failures():
-                mean, quantiles = self.to_quantiles(self.learner.predict_sites(batch))
-            stop = 0
-            for _, chunk in batch:
-                own = slice(stop, stop := stop + len(chunk))
-                yield Block(chunk, mean[own], quantiles[own])
+        for start in range(0, len(origins), size):
+            chunk = origins[start : start + size]
+            yield Block(chunk, *self.to_quantiles(self.learner.checked_predict(windows, chunk)))
 
     def _calibrated(self, windows: Windows, origins: Rows) -> Iterator[Block]:
         """Go through the wanted and the calibrating origins together: a miss always precedes the origins it affects."""

@@ -106,14 +106,9 @@ class Learner(Part[S]):
             prediction = self.predict(windows, origins)
         return checked(prediction, f"{type(self).__name__}.predict", len(origins), self.horizon)
 
-    def predict_sites(self, sites: Sequence[tuple[Windows, Rows]]) -> Prediction:
-        """Return the forecasts from several sites' origins, end to end. Override it if one batch is quicker.
-
-        Args:
-            sites: Each site's arguments for `predict`.
-        """
-        means, quantiles = zip(*(self.checked_predict(windows, origins) for windows, origins in sites), strict=True)
-        return Prediction(np.concatenate(means), None if quantiles[0] is None else np.concatenate(quantiles))
+    def predict_latest(self, sites: Sequence[Windows]) -> list[Prediction]:
+        """Return the forecast from the last row of each of `sites`. Override it if they are quicker together."""
+        return [self.checked_predict(windows, windows.series.last_row) for windows in sites]
 
     @property
     def needs_measurement(self) -> bool:

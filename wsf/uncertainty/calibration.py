@@ -72,7 +72,7 @@ class Calibration(Part[CalibrationSettings]):
         share = np.minimum(np.isfinite(recent).sum(axis=0) * self.stride / self.settings.window, 1)
         return np.asarray(share * np.nan_to_num(_band_quantiles(recent)) + (1 - share) * self.saved(regime))
 
-    def stretches(self, recent: Floats, regimes: NDArray[Any], count: int) -> Floats:
+    def stretches(self, recent: Floats, regimes: NDArray[np.integer[Any]], count: int) -> Floats:
         """Return `(regime, lead)`: the `stretch` of each of `count` regimes, given that of each miss."""
         return np.stack([self.stretch(np.where(regimes == k, recent, np.nan), k) for k in range(count)])
 

@@ -13,6 +13,7 @@ import wsf
 from wsf.cli.main import main
 from wsf.fit_context import FitSettings
 from wsf.learners.auto.ensemble import QuantileEnsemble
+from wsf.learners.auto.live import LiveEnsemble
 from wsf.learners.auto.module import TRAINING_LEVELS, EnsembleModule, Examples
 
 ROWS, START, CUT = 1600, 1200, 1403
@@ -127,7 +128,7 @@ def test_weather_runs_help_and_only_those_known_at_the_origin(by):
 
     model = wsf.Forecaster("auto", 3, settings=quick("auto", learner__weather=by))
     model.fit(wind(ROWS).iloc[:START], weather=runs())
-    live = model.predict(wind(ROWS).iloc[CUT + 1 - model.lookback : CUT + 1], weather=late)
+    live = model.predict(wind(ROWS).iloc[: CUT + 1].tail(model.lookback), weather=late)
     np.testing.assert_allclose(values(live), up_to_cut(table)[-3:], atol=1e-4)
 
 
@@ -164,7 +165,7 @@ def test_the_training_loss_is_the_weighted_pinball_loss():
     outputs, changes, weights = torch.randn(2, 5, 3, 3, requires_grad=True), torch.randn(5, 3), torch.rand(2, 5, 1)
     changes[0, 1] = torch.nan
     batch = Examples(None, None, changes, None, None, None)
-    found = EnsembleModule(network, FitSettings(), 0)._pinball(outputs, batch, weights)
+    found = EnsembleModule(network, FitSettings(), 0)._pinball(outputs, batch, weights, network.unit)
 
     median, below, above = outputs.unbind(2)
     weights, expected = weights * changes.isfinite(), 0
@@ -174,3 +175,35 @@ def test_the_training_loss_is_the_weighted_pinball_loss():
         expected += 2 * (losses * weights).sum() / weights.sum() / len(TRAINING_LEVELS)
     torch.testing.assert_close(found, expected)
     torch.testing.assert_close(torch.autograd.grad(found, outputs), torch.autograd.grad(expected, outputs))
+
+
+def trained_at_random(sizes, horizon):
+    torch.manual_seed(0)
+    network = QuantileEnsemble(sizes, members=5, hidden=16, horizon=horizon, dropout=0.3, outages=0.1).eval()
+    for name, own in network.state_dict().items():
+        own.add_(0.2 * (torch.rand_like(own) if name.endswith(("scale", "unit", "spread")) else torch.randn_like(own)))
+    features = 4 * torch.randn(40, sum(sizes))
+    features[torch.rand_like(features) < 0.05] = torch.nan
+    return network.requires_grad_(False), features
+
+
+@pytest.mark.parametrize(("sizes", "horizon"), [([9], 1), ([9, 6, 4], 3), ([9, 6, 4], 36)])
+def test_the_live_and_the_held_out_forecasts_are_the_members_own(sizes, horizon):
+    network, features = trained_at_random(sizes, horizon)
+    outputs, live = network(features), LiveEnsemble(network)
+    together = live(features.numpy())
+    np.testing.assert_allclose(together, outputs.mean(0), rtol=1e-4, atol=1e-4)
+    np.testing.assert_array_equal(together, np.concatenate([live(row[None]) for row in features.numpy()]))
+    fold = torch.randint(4, (len(features),))
+    torch.testing.assert_close(network.out_of_fold(features, fold), outputs[fold, torch.arange(len(fold))])
+
+
+@pytest.mark.parametrize("horizon", [1, 12, 13, 24, 288])
+def test_the_leads_that_train_stand_for_all_and_fix_every_knot(horizon):
+    network, features = trained_at_random([9, 6], horizon)
+    module = EnsembleModule(network, FitSettings(), 0)
+    assert module.lead_weights.sum() == horizon
+    assert torch.linalg.matrix_rank(network.interpolation[:, module.leads]) == len(network.interpolation)
+    torch.testing.assert_close(
+        network.head(*network.trunk(features), module.leads), network(features)[..., module.leads]
+    )

@@ -18,6 +18,7 @@ from wsf.forecaster.pretraining.config import resolve
 from wsf.learners.pretrained import weights
 from wsf.learners.pretrained.features import FEATURE_COUNT, SiteFeatures
 from wsf.learners.pretrained.leads import knot_leads, lead_interpolation
+from wsf.learners.pretrained.live import LiveNetwork
 from wsf.learners.pretrained.network import NetworkShape, SiteNetwork
 from wsf.learners.pretrained.stacked import StackedNetwork
 
@@ -156,8 +157,7 @@ def test_one_untrained_model_serves_any_step_and_site_as_a_fitted_one_does():
     assert [len(model.predict(mast(step)).mean) for step in ("10min", "1h", "15min")] == [12, 2, 8]
     sites = pd.concat([wind(seed=seed).assign(site=name) for seed, name in enumerate("ab")])
     table = model.predict(sites).to_frame()
-    # A float32 product rounds differently in a batch of sites.
-    np.testing.assert_allclose(table[table.site == "b"][VALUES], values(model.predict(wind(seed=1))), atol=1e-5)
+    np.testing.assert_array_equal(table[table.site == "b"][VALUES], values(model.predict(wind(seed=1))))
     np.testing.assert_array_equal(values(wsf.Forecaster("pretrained", "2h").fit(sites).predict(sites)), table[VALUES])
     assert "needs no fit" in model._repr_html_()
     with pytest.raises(wsf.WsfError, match="say which one: --step"):
@@ -228,11 +228,15 @@ def test_the_features_are_those_that_stored_weights_were_trained_on():
 
 
 @pytest.mark.parametrize("shape", [{}, {"blocks": 0, "members": 1}, {"blocks": 2}, {"swlstm_layers": 1}], ids=str)
-def test_the_stacked_network_gives_what_the_trained_one_does(shape):
+def test_the_stacked_and_the_live_network_give_what_the_trained_one_does(shape):
     torch.manual_seed(0)
     network = SiteNetwork(NetworkShape(hidden=24, **shape)).eval().requires_grad_(False)
     for weight in (*network.parameters(), network.unit):
         weight.add_(0.1 * torch.randn_like(weight))
-    features = torch.randn(9, len(network.scaler.centre))
+    features = 3 * torch.randn(9, len(network.scaler.centre))
+    features[2, :97] = torch.nan
     for knots in (2, 11, len(network.unit)):
-        torch.testing.assert_close(StackedNetwork(network, knots)(features), network(features)[..., :knots])
+        stacked, expected = StackedNetwork(network, knots), network(features)[..., :knots]
+        torch.testing.assert_close(stacked(features), expected)
+        if not stacked.recurrent:
+            np.testing.assert_allclose(LiveNetwork(stacked)(features.numpy()), expected.transpose(0, 1), 1e-5, 1e-5)

@@ -100,7 +100,9 @@ class PretrainedQuantiles(nn.Module):
     def forward(self, values: Tensor) -> Tensor:
         others = (values[..., 0] * torch.nan if k is None else values[..., k] for k in self.places)
         inputs = self.features(torch.stack([values[..., 0], *others], dim=2))
-        changes = spread_out(self.network(inputs[:, :-1].float()).double(), self.to_leads, self.to_levels)
+        changes = spread_out(
+            self.network(inputs[:, :-1].float()).double().transpose(0, 1), self.to_leads, self.to_levels
+        )
         quantiles: Tensor = values[:, -1:, :1] + inputs[:, -1:, None] * changes
         return quantiles
 

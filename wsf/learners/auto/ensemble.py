@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import dropout, hardtanh, one_hot, pad, silu
+from torch.nn.functional import dropout, hardtanh, one_hot, silu
 
 from wsf.nn.grouped import GroupedLinear
 from wsf.nn.scaling import Scaler
@@ -50,8 +50,6 @@ class SensorInputs(nn.Module):
         """`outages` is the chance that each sensor is treated as missing, to practise on."""
         scaled = self.scaler(features)
         missing = scaled.isnan()
-        if not (self.training or outages or torch.compiler.is_compiling() or missing.any()):
-            return pad(scaled.clamp(-INPUT_LIMIT, INPUT_LIMIT), (0, len(self.stops) - 1))
         scaled = torch.where(missing, 0.0, scaled).clamp(-INPUT_LIMIT, INPUT_LIMIT)
         filled, flags = scaled[:, : self.stops[0]], []
         for start, stop in zip(self.stops, self.stops[1:], strict=False):

@@ -95,8 +95,8 @@ class Auto(MeasurementEnsemble):
             quantiles[measured] = super().predict(windows, origins[measured]).quantiles
         return self._joined(self.weather, windows.series, origins, quantiles, held_out=False)
 
-    def predict_sites(self, sites: Sequence[tuple[Windows, Rows]]) -> Prediction:
-        return Learner.predict_sites(self, sites) if self.weather else super().predict_sites(sites)
+    def predict_latest(self, sites: Sequence[Windows]) -> list[Prediction]:
+        return Learner.predict_latest(self, sites) if self.weather else super().predict_latest(sites)
 
     def predict_held_out(self, splits: TrainValSplit, origins: Rows) -> tuple[Prediction, Floats]:
         prediction, observed = super().predict_held_out(splits, origins)

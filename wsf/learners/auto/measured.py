@@ -8,20 +8,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from wsf.data.series import Rows, Series, nanoseconds, spaced
 from wsf.distribution import MEAN_WEIGHTS, Floats
 from wsf.fit_context import FitContext, FitSettings
 from wsf.learners.auto.ensemble import QuantileEnsemble
 from wsf.learners.auto.features import Features
+from wsf.learners.auto.live import LiveEnsemble
 from wsf.learners.auto.pretrained_share import pretrained_share, usable_weights
 from wsf.learners.auto.settings import AutoSettings
 from wsf.learners.base import Learner, Prediction
 from wsf.learners.network import restored, weights_of
 from wsf.learners.pretrained.forecasting import SENSORS, PretrainedForecasts
 from wsf.learners.pretrained.weights import Weights
+from wsf.nn.by_row import Values
 from wsf.parts import prefixed, strip_prefix
+from wsf.quantity import Quantity
 from wsf.seeding import seeded
 from wsf.settings import with_defaults
 from wsf.splits import Split, TrainValSplit
@@ -76,6 +78,10 @@ class MeasurementEnsemble(Learner[AutoSettings]):
             network = self._fresh_network(self.state["sizes"].tolist())
         return restored(network, strip_prefix("network", self.state), self.device)
 
+    @cached_property
+    def _live(self) -> LiveEnsemble:
+        return LiveEnsemble(self.network)
+
     def fit(self, splits: TrainValSplit, context: FitContext) -> None:
         from wsf.learners.auto.fitting import error_shape, fit_blend, fit_widening, held_out_outputs
         from wsf.learners.auto.module import Examples
@@ -109,7 +115,7 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         origins = self._origins(split)
         self.state = {"features": np.frombuffer(json.dumps(self._choose_features(series, origins)).encode(), np.uint8)}
         self.state["sizes"] = np.array(self.features.program.sizes)
-        features = self._features(series, origins)
+        features = torch.from_numpy(self._features(series, origins))
         examples, held_out = assign_folds(split, origins, features, settings.members, settings.half_life)
         if "side_targets" in settings.without:
             examples.side.zero_()
@@ -122,55 +128,61 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         return EnsembleModule(network, context.settings, context.seed, series.quantity.upper), data
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
-        return self._from_measurements([(windows.series, origins)])
+        features = torch.from_numpy(self._features(windows.series, origins)).to(self.device)
+        with torch.inference_mode():
+            outputs = self.network(features).mean(0).cpu().numpy()
+        return self._with_pretrained(windows.series, origins, self._quantiles(windows.series.target[origins], outputs))
 
-    def predict_sites(self, sites: Sequence[tuple[Windows, Rows]]) -> Prediction:
-        return self._from_measurements([(windows.series, origins) for windows, origins in sites])
+    def predict_latest(self, sites: Sequence[Windows]) -> list[Prediction]:
+        if self.device != "cpu":
+            return super().predict_latest(sites)
+        each = [windows.series for windows in sites]
+        outputs = self._live(np.concatenate([self._features(series, series.last_row) for series in each]))
+        own = self._quantiles(np.array([series.target[-1] for series in each]), outputs)
+        mean, _ = self._blended(own, self.pretrained.latest(each) if self.pretrained else None, each[0].quantity)
+        return [Prediction(mean[place, None], own[place, None]) for place in range(len(each))]
 
     def held_out_origins(self, splits: TrainValSplit) -> Rows:
         return np.asarray(self._held_out[0])
 
     def predict_held_out(self, splits: TrainValSplit, origins: Rows) -> tuple[Prediction, Floats]:
         series = splits.windows.series
-        prediction = self._with_pretrained([(series, origins)], self._held_out_quantiles(series, origins))
+        prediction = self._with_pretrained(series, origins, self._held_out_quantiles(series, origins))
         return prediction, splits.everything.targets(origins)
 
     def held_out(self, splits: TrainValSplit, limit: int) -> tuple[Rows, Prediction, Floats]:
         origins = spaced(spaced(self.held_out_origins(splits), LINEAR_ORIGINS // 2), limit)
         return origins, *self.predict_held_out(splits, origins)
 
-    def _from_measurements(self, sites: Sequence[tuple[Series, Rows]]) -> Prediction:
-        features = torch.cat([self._features(series, origins) for series, origins in sites]).to(self.device)
-        with torch.inference_mode():
-            outputs = self.network(features).mean(0).cpu().numpy()
-        latest = np.concatenate([series.target[origins] for series, origins in sites])
-        return self._with_pretrained(sites, self._quantiles(latest, outputs))
-
     def _held_out_quantiles(self, series: Series, origins: Rows) -> Floats:
         """Each origin is forecast by the member that did not train on it."""
         held_out, folds = self._held_out
         fold = torch.from_numpy(folds[np.searchsorted(held_out, origins)]).to(self.device)
         with torch.inference_mode():
-            outputs = self.network.out_of_fold(self._features(series, origins).to(self.device), fold)
+            outputs = self.network.out_of_fold(torch.from_numpy(self._features(series, origins)).to(self.device), fold)
         return self._quantiles(series.target[origins], outputs.cpu().numpy())
 
-    def _quantiles(self, latest: Floats, outputs: Floats) -> Floats:
+    def _quantiles(self, latest: Floats, outputs: Values) -> Floats:
         """Return `(origin, lead, level)` from the network's `(origin, 3, lead)`."""
-        shape, terms = self.state["shape"], outputs.transpose(2, 0, 1).astype(float, order="C")
-        terms[..., 0] += latest
-        quantiles = np.empty((len(latest), *shape.shape))
-        mixing = np.stack([np.ones_like(shape), np.minimum(shape, 0), np.maximum(shape, 0)], axis=1)
-        np.matmul(terms, mixing, out=quantiles.swapaxes(0, 1))
+        median, below, above = outputs.astype(float)[..., None].swapaxes(0, 1)
+        shape: Floats = self.state["shape"]
+        quantiles = np.where(shape < 0, below, above)
+        quantiles *= shape
+        quantiles += latest[:, None, None] + median
         return quantiles
 
-    def _with_pretrained(self, sites: Sequence[tuple[Series, Rows]], quantiles: Floats) -> Prediction:
-        """Move the members' `quantiles` towards the pre-trained network's, at the leads that it reaches."""
-        if self.pretrained:
-            near, apart = quantiles[:, : self.pretrained.horizon], self.pretrained.quantiles(sites)
-            apart -= near
-            apart *= self.state["pretrained_share"][:, None]
-            near += apart
-        return Prediction(sites[0][0].quantity.clip(quantiles) @ MEAN_WEIGHTS, quantiles)
+    def _with_pretrained(self, series: Series, origins: Rows, own: Floats) -> Prediction:
+        theirs = self.pretrained.quantiles(series, origins) if self.pretrained else None
+        return self._blended(own, theirs, series.quantity)
+
+    def _blended(self, own: Floats, theirs: Floats | None, quantity: Quantity) -> Prediction:
+        """Move the members' quantiles, in place, towards the pre-trained network's, at the leads that it reaches."""
+        if theirs is not None:
+            near = own[:, : theirs.shape[1]]
+            theirs -= near
+            theirs *= self.state["pretrained_share"][:, None]
+            near += theirs
+        return Prediction(quantity.clip(own) @ MEAN_WEIGHTS, own)
 
     def _fit_pretrained_share(self, weights: Weights, splits: TrainValSplit, context: FitContext) -> None:
         series, sensors = splits.windows.series, tuple(name for name in SENSORS if name in self.features.columns)
@@ -179,7 +191,7 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         own, observed = self._held_out_quantiles(series, origins), splits.everything.targets(origins)
         hours = series.step.total_seconds() / 3600
         days = len(np.unique(nanoseconds(series.times[splits.everything.origins]) // series.step.value)) * hours / 24
-        share = pretrained_share(own, theirs.quantiles([(series, origins)]), observed, days, hours)
+        share = pretrained_share(own, theirs.quantiles(series, origins), observed, days, hours)
         self.state |= prefixed("pretrained", theirs.state) | {"pretrained_share": share}
         context.record["pretrained_share"] = round(float(share.mean()), 3)
         log.info("%s: the pre-trained network has %.0f%% of the forecast", context.label, 100 * share.mean())
@@ -203,12 +215,12 @@ class MeasurementEnsemble(Learner[AutoSettings]):
             "without": [*self.settings.without, *["season"] * (weeks < 51)],
         }
 
-    def _features(self, series: Series, origins: Rows) -> Tensor:
+    def _features(self, series: Series, origins: Rows) -> Values:
         """Return `(origin, feature)`. A column that the series lacks is a sensor that has dropped out."""
         others = [series.covariates.get(name) for name in self.features.columns[1:]]
         rows = slice(max(int(origins[0]) - self.features.lookback, 0), origins[-1] + 1)
         columns = [None if column is None else column[rows] for column in (series.target, *others)]
-        return torch.from_numpy(self.features.program([*columns, series.stamps[rows] / 1e9], origins - rows.start))
+        return self.features.program([*columns, series.stamps[rows] / 1e9], origins - rows.start)
 
     def _fresh_network(self, sizes: list[int]) -> QuantileEnsemble:
         s = self.settings

@@ -1,6 +1,7 @@
 """Forecasts from pre-trained weights, at one step and horizon."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,11 @@ from wsf.distribution import Floats
 from wsf.learners.averages import Array
 from wsf.learners.pretrained.features import Inputs
 from wsf.learners.pretrained.leads import lead_interpolation
+from wsf.learners.pretrained.live import LiveNetwork
 from wsf.learners.pretrained.network import TO_ALL_LEVELS
+from wsf.learners.pretrained.stacked import StackedNetwork
 from wsf.learners.pretrained.weights import Weights
+from wsf.nn.by_row import Values
 from wsf.parts import State
 
 SENSORS = (DIRECTION, TEMPERATURE)
@@ -47,16 +51,34 @@ class PretrainedForecasts:
         sensors = tuple(name for name, read in zip(SENSORS, state["sensors"], strict=True) if read)
         return cls(Weights.of(state["weights"]), pd.Timedelta(int(state["step"][0])), horizon, device, sensors)
 
-    def quantiles(self, sites: Sequence[tuple[Series, Rows]]) -> Floats:
-        """Return `(origin, lead, level)` from each site's measured rows in rising order, not yet cut off at zero."""
-        apart = [(series, rows) for whole, origins in sites for _, series, rows in by_site(whole, origins)]
-        features, scale = map(np.concatenate, zip(*(self._inputs(*site) for site in apart), strict=True))
-        latest = np.concatenate([series.target[rows] for series, rows in apart])
-        network = self.weights.stacked(self.device, len(self.interpolation))
+    def quantiles(self, whole: Series, origins: Rows) -> Floats:
+        """Return `(origin, lead, level)` from measured rows in rising order, not yet cut off at zero."""
+        features, scale = self._together((series, rows) for _, series, rows in by_site(whole, origins))
         with torch.inference_mode():
-            own = torch.cat([network(part.to(self.device)) for part in torch.from_numpy(features).split(BATCH)], dim=1)
-        speeds = own.cpu().double().numpy() * scale[:, None] + latest[:, None]
+            own = torch.cat([self.network(part.to(self.device)) for part in torch.from_numpy(features).split(BATCH)], 1)
+        return self._speeds(own.cpu().numpy().swapaxes(0, 1), scale, whole.target[origins])
+
+    def latest(self, sites: Sequence[Series]) -> Floats:
+        """Return `quantiles` from the last row of each site."""
+        if self.network.recurrent or self.device != "cpu":
+            return np.concatenate([self.quantiles(series, series.last_row) for series in sites])
+        features, scale = self._together((series, series.last_row) for series in sites)
+        return self._speeds(self._live(features), scale, np.array([series.target[-1] for series in sites]))
+
+    @cached_property
+    def network(self) -> StackedNetwork:
+        return self.weights.stacked(self.device, len(self.interpolation))
+
+    @cached_property
+    def _live(self) -> LiveNetwork:
+        return LiveNetwork(self.network)
+
+    def _speeds(self, own: Values, scale: Floats, latest: Floats) -> Floats:
+        speeds = own.astype(float) * scale[:, None, None] + latest[:, None, None]
         return np.asarray(spread_out(speeds, self.interpolation, TO_ALL_LEVELS))
+
+    def _together(self, sites: Iterable[tuple[Series, Rows]]) -> Inputs:
+        return Inputs(*map(np.concatenate, zip(*(self._inputs(*site) for site in sites), strict=True)))
 
     def _inputs(self, series: Series, origins: Rows) -> Inputs:
         others = [series.covariates.get(name) if name in self.sensors else None for name in SENSORS]
@@ -64,6 +86,5 @@ class PretrainedForecasts:
 
 
 def spread_out(own: Array, to_leads: Array, to_levels: Array) -> Array:
-    """Turn the network's `(own level, origin, knot)` into `(origin, lead, level)`."""
-    at_leads = own @ to_leads
-    return (at_leads.reshape(len(own), -1).T @ to_levels.T).reshape(-1, to_leads.shape[1], to_levels.shape[0])
+    """Turn `(origin, own level, knot)` into `(origin, lead, level)`."""
+    return (own @ to_leads).mT @ to_levels.T

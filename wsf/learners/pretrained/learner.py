@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
@@ -68,8 +69,11 @@ class Pretrained(Learner[PretrainedSettings]):
         return self.checked_predict(splits.windows, origins), splits.everything.targets(origins)
 
     def predict(self, windows: Windows, origins: Rows) -> Prediction:
-        return self.predict_sites([(windows, origins)])
+        return _with_mean(self.forecasts.quantiles(windows.series, origins))
 
-    def predict_sites(self, sites: Sequence[tuple[Windows, Rows]]) -> Prediction:
-        quantiles = self.forecasts.quantiles([(windows.series, origins) for windows, origins in sites])
-        return Prediction(quantiles.clip(min=0) @ MEAN_WEIGHTS, quantiles)
+    def predict_latest(self, sites: Sequence[Windows]) -> list[Prediction]:
+        return [_with_mean(own[None]) for own in self.forecasts.latest([windows.series for windows in sites])]
+
+
+def _with_mean(quantiles: Floats) -> Prediction:
+    return Prediction(np.maximum(quantiles, 0) @ MEAN_WEIGHTS, quantiles)

@@ -28,6 +28,7 @@ _NORMAL = np.array([NormalDist().inv_cdf(level) for level in OWN_LEVELS])
 TO_ALL_LEVELS = np.stack([np.interp(NORMAL_QUANTILES, _NORMAL, tent) for tent in np.eye(len(_NORMAL))], axis=1)
 # Scaled inputs are cut off here, so that one wild reading cannot throw a forecast.
 INPUT_LIMIT = 6.0
+GAP_LIMITS = (-6.0, 4.0)
 
 
 class NetworkShape(Settings):
@@ -77,7 +78,7 @@ class SiteNetwork(nn.Module):
     def quantiles(self, outputs: Tensor) -> Tensor:
         """Return the quantiles from members' outputs `(batch, own level, knot)`, which may stop at an early knot."""
         median, gaps = outputs.float().transpose(0, 1).split([1, len(OWN_LEVELS) - 1])
-        quantiles: Tensor = median + torch.tensordot(self.outwards, gaps.clamp(-6, 4).exp(), 1)
+        quantiles: Tensor = median + torch.tensordot(self.outwards, gaps.clamp(*GAP_LIMITS).exp(), 1)
         return quantiles * self.unit[: outputs.shape[2]]
 
 

@@ -34,7 +34,7 @@ def _scores(corpus: Corpus, record: Record, weights: Weights, device: str) -> li
     observed = ahead(targets, origins, forecasts.horizon)
     if weights.refusal(step, "speed") or not np.isfinite(observed).any(axis=0).all():
         return []
-    quantiles = forecasts.quantiles([(series, origins)]).clip(min=0)
+    quantiles = forecasts.quantiles(series, origins).clip(min=0)
     held = (speed[origins, None, None] + change_quantiles(speed, range(1, forecasts.horizon + 1))).clip(min=0)
     crps, held_crps = _crps(quantiles, observed), _crps(held, observed)
     lower, upper = (quantiles[..., COLUMNS.index(name)] for name in ("q0.05", "q0.95"))

@@ -16,8 +16,8 @@ class StackedNetwork(nn.Module):
     def __init__(self, network: SiteNetwork, knots: int) -> None:
         super().__init__()
         self.network, members = network, cast(list[Member], list(network.members))
-        self.main = _StackedMLP([member.main for member in members], members[0].hourly_knots[:knots])
-        self.fine = _StackedMLP([member.fine for member in members], torch.arange(knots, device=network.unit.device))
+        self.main = StackedMLP([member.main for member in members], members[0].hourly_knots[:knots])
+        self.fine = StackedMLP([member.fine for member in members], torch.arange(knots, device=network.unit.device))
         self.recurrent, self.knots = members[0].swlstm is not None, knots
 
     def forward(self, features: Tensor) -> Tensor:
@@ -28,7 +28,7 @@ class StackedNetwork(nn.Module):
         return self.network.quantiles(outputs.reshape(-1, len(OWN_LEVELS), self.knots))
 
 
-class _StackedMLP(nn.Module):
+class StackedMLP(nn.Module):
     """`(batch, input)` to the mean of the `members`' outputs at some `knots`, `(batch, own level * knot)`."""
 
     def __init__(self, members: list[MLP], knots: Tensor) -> None:
