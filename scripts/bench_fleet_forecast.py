@@ -27,8 +27,10 @@ warnings.simplefilter("ignore")
 logging.disable(logging.WARNING)
 task, path, table = sys.argv[1], sys.argv[2], pd.read_parquet(sys.argv[3])
 
-def timed(predict, rows=None):
-    seconds, times = [], table.time.unique()
+def timed(load, rows=None):
+    start = time.process_time()
+    predict = load()
+    seconds, times = [time.process_time() - start], table.time.unique()
     for stop in range(len(times) - {CALLS}, len(times)):
         history = table[table.time.between(times[0 if rows is None else stop + 1 - rows], times[stop])]
         start = time.process_time()
@@ -43,8 +45,8 @@ if task == "fit":
     settings = {"training.max_epochs": 1, "sites.shared": True}
     wsf.Forecaster("auto", 24, device="cpu", settings=settings).fit(table).save(path)
 else:
-    model = wsf.load(path)
-    timed(lambda history: model.predict(history).to_frame())
+    load = wsf.load  # which imports torch
+    timed(lambda: lambda history, model=load(path): model.predict(history).to_frame())
 """
 NHITS = """
 from neuralforecast import NeuralForecast
@@ -63,7 +65,7 @@ if task == "fit":
     peer.fit(table, **names)
     peer.save(path, save_dataset=False)
 else:
-    timed(NeuralForecast.load(path).predict, rows=48)
+    timed(lambda: NeuralForecast.load(path).predict, rows=48)
 """
 
 
@@ -97,20 +99,19 @@ def main():
         fleet(3, 365).groupby("site").head(200 * 144).to_parquet(data)
         for name, contender in contenders.items():
             run(contender, "fit", models[name], data)
-        print("| Days of history | Forecaster | First forecast, s | Over wsf's | Later ones, s | Over wsf's |")
-        print("|--:|---|--:|--:|--:|--:|")
+        print("| Days of history | Forecaster | Loading, s | First forecast, s | Ratio | Later ones, s | Ratio |")
+        print("|--:|---|--:|--:|--:|--:|--:|")
         for days in args.days:
             fleet(args.sites, days).to_parquet(data)
             seconds = {name: [] for name in contenders}
             for _ in range(TURNS):
                 for name, contender in contenders.items():
                     seconds[name].append(json.loads(run(contender, "forecast", models[name], data)))
-            medians = {
-                name: (np.median(np.array(s)[:, 0]), np.median(np.array(s)[:, 1:])) for name, s in seconds.items()
-            }
+            runs = {name: np.array(turns) for name, turns in seconds.items()}
+            medians = {name: (np.median(own[:, 1]), np.median(own[:, 2:])) for name, own in runs.items()}
             for name, own in medians.items():
                 cells = (f"{value:.2f} | {value / ours:.1f}x" for value, ours in zip(own, medians["wsf"], strict=True))
-                print(f"| {days} | {name} | {' | '.join(cells)} |", flush=True)
+                print(f"| {days} | {name} | {np.median(runs[name][:, 0]):.2f} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

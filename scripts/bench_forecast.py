@@ -105,6 +105,7 @@ if __name__ == "__main__":
     for work, ours, beside, theirs in (
         ("A warm `predict`, median", median["enough"], "NHITS's `predict`", median["peer"]),
         ("A warm `predict`, mean", calls["enough"].mean(), "NHITS's `predict`", calls["peer"].mean()),
+        ("The same from a month, median", median["month"], "NHITS's `predict`", median["peer"]),
         ("`wsf forecast`, whole process", short, "Importing neuralforecast", importing),
         ("`predict` from a month", median["month"], "From ten years", median["decade"]),
         ("`wsf forecast` from a month", short, "From ten years of CSV", long),

@@ -166,7 +166,7 @@ class MeasurementEnsemble(Learner[AutoSettings]):
         """Return `(origin, lead, level)` from the network's `(origin, 3, lead)`."""
         median, below, above = outputs.astype(float)[..., None].swapaxes(0, 1)
         shape: Floats = self.state["shape"]
-        quantiles = np.where(shape < 0, below, above)
+        quantiles = np.asarray(np.where(shape < 0, below, above), dtype=float)
         quantiles *= shape
         quantiles += latest[:, None, None] + median
         return quantiles
