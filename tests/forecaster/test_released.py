@@ -16,7 +16,7 @@ from support import fitted, quick, values
 
 import wsf
 from wsf.evaluation.jobs import BacktestJob
-from wsf.forecaster.config import read_config
+from wsf.forecaster.config import flatten, read_config
 from wsf.forecaster.names import parse_name
 from wsf.training import GreedyPretraining
 
@@ -98,6 +98,18 @@ def test_a_released_run_that_was_stopped_in_its_third_epoch_resumes(name, tmp_pa
     assert epochs == [2, 3, 4]
     unbroken = json.loads((FOLDER / f"{name}.json").read_text())
     np.testing.assert_allclose(values(model.predict(history()[:271], weather=weather)), unbroken, atol=2e-3)
+
+
+def test_a_program_that_left_settings_at_their_defaults_resumes_its_released_run(tmp_path):
+    run = shutil.copytree(FOLDER / "stopped-auto", tmp_path / "run")
+    settings = flatten(read_config(run / "config.yaml"))
+    assert (settings.pop("training.learning_rate"), settings.pop("training.patience")) == (0.002, 4)
+    other = settings | {"training.learning_rate": 0.005}
+    with pytest.raises(wsf.WsfError, match="learning_rate"):
+        wsf.Forecaster(settings=other).fit(history()[:TRAINING_ROWS], out=run, resume=True)
+    model = wsf.Forecaster(settings=settings).fit(history()[:TRAINING_ROWS], out=run, resume=True)
+    unbroken = json.loads((FOLDER / "stopped-auto.json").read_text())
+    np.testing.assert_allclose(values(model.predict(history()[:271])), unbroken, atol=2e-3)
 
 
 def test_a_released_backtest_keeps_its_finished_models(tmp_path, monkeypatch):
