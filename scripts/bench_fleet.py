@@ -70,7 +70,7 @@ def site_costs(model, days, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sites", type=int, default=20)
+    parser.add_argument("--sites", type=int, default=50)
     parser.add_argument("--days", type=int, default=60, help="of 10-minute data at each site of the fleet")
     parser.add_argument("--cost-days", type=int, default=365, help="at the site whose costs are measured")
     parser.add_argument("--model", default="auto")

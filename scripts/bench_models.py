@@ -55,9 +55,10 @@ def eemd_dbm_epoch(data):
     windows = model._model.pipelines[series.site].windows(series)
     inputs = torch.tensor(windows.at(np.arange(len(series))), dtype=torch.float32)
     cut, peer = int(0.8 * len(series)), 0.0
+    rows = slice(windows.raw_lookback, cut)
     for component in inputs.unbind(1):
         targets = torch.tensor(ahead(component[:, -1].numpy(), np.arange(len(series)), HORIZON)).nan_to_num()
-        train = DataLoader(TensorDataset(component[windows.reach : cut], targets[windows.reach : cut]), 256, True)
+        train = DataLoader(TensorDataset(component[rows], targets[rows]), 256, True)
         validation = DataLoader(TensorDataset(component[cut:], targets[cut:]), 4096)
         quiet = dict.fromkeys(("logger", "enable_checkpointing", "enable_progress_bar", "enable_model_summary"), False)
         pl.Trainer(accelerator="cpu", max_epochs=EPOCHS, **quiet).fit(module := OneComponent(), train, validation)

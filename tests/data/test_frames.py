@@ -75,8 +75,9 @@ def fleet(target="speed"):
         lambda table: table.astype({"site": "category"}).set_index("time"),
         lambda table: table.assign(site=table.site.map({"b": 10, "007": 9, "a": 100})),
         lambda table: table.assign(time=table.time.dt.tz_localize("Asia/Kolkata")),
+        lambda table: table.assign(time=table.time.dt.as_unit("s")),
     ],
-    ids=["by site", "by time", "categories", "numbers", "a zone"],
+    ids=["by site", "by time", "categories", "numbers", "a zone", "whole seconds"],
 )
 def test_a_plain_fleet_is_what_the_reader_makes_of_it(shaped, target):
     table = shaped(fleet(target))
@@ -85,7 +86,7 @@ def test_a_plain_fleet_is_what_the_reader_makes_of_it(shaped, target):
     assert [site.site for site in found] == [site.site for site in expected]
     for ours, theirs in zip(found, expected, strict=True):
         assert ours.fingerprint() == theirs.fingerprint()
-        assert (ours.times.tz is None) == (theirs.times.tz is None)
+        assert ours.times.dtype == theirs.times.dtype
 
 
 @pytest.mark.parametrize(
@@ -103,3 +104,16 @@ def test_a_plain_fleet_is_what_the_reader_makes_of_it(shaped, target):
 )
 def test_a_fleet_with_any_fault_is_left_to_the_reader(faulty):
     assert plain_sites(faulty(fleet()), 50, HOUR) is None
+
+
+def test_a_fleets_999_kw_is_judged_as_the_reader_judges_it():
+    table = fleet("power")
+    table.loc[100, "power"] = 999.0
+    assert plain_sites(table, 50, HOUR, "power")[2].target[100] == wsf.read(table, target="power").power[970] == 999
+    table.loc[100:140, "power"] = 999.0
+    assert plain_sites(table, 50, HOUR, "power") is None
+
+
+@pytest.mark.parametrize("table", [clean("power"), fleet("power")], ids=["one site", "a fleet"])
+def test_an_energy_meter_is_left_for_the_reader_to_refuse(table):
+    assert plain_sites(table.assign(power=table.power.cumsum() / 1000), 100, HOUR, "power") is None

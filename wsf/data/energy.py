@@ -30,12 +30,17 @@ def mean_power(energy: Values, times: Times, sites: NDArray[np.int32], label: st
     return power
 
 
-def refuse_meter(values: Values, label: str, is_energy: bool) -> None:
-    """Refuse one site's values, in time order, if they only rise but for the odd reset."""
+def is_meter(values: Values, is_energy: bool = False) -> bool:
+    """Whether one site's values, in time order, only rise but for the odd reset."""
     changes = np.diff(values[~np.isnan(values)])
     rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
     # Power falls as often as it rises, though a short record may hold just one ramp.
-    if (rises >= 48 and rises > 9 * falls) or (is_energy and rises >= 18 and not falls):
+    return (rises >= 48 and rises > 9 * falls) or (is_energy and rises >= 18 and not falls)
+
+
+def refuse_meter(values: Values, label: str, is_energy: bool) -> None:
+    """Refuse a cumulative meter that is given as a power."""
+    if is_meter(values, is_energy):
         raise WsfError(
             f"{quote(label)} keeps rising, so it is a cumulative energy meter and not a power. Give --power-column a "
             "column of power, or write the difference between readings in a column such as energy_kwh."

@@ -10,6 +10,7 @@ from wsf.data.columns import power
 from wsf.data.columns.companions import companions
 from wsf.data.columns.sites import plain_spelling, site_names
 from wsf.data.columns.table import frame_table
+from wsf.data.energy import is_meter
 from wsf.data.frames import is_clean, parsed_times, sensor_names
 from wsf.data.notes import Notes
 from wsf.data.options import TARGETS, ReadOptions
@@ -56,10 +57,12 @@ def plain_sites(table: object, rows: int, step: pd.Timedelta, target: str = "spe
         measured = np.isfinite(values[own] if named else values[-1:]).any()
         if not measured or not _on_grid(stamps[own], times.unit, step):
             return None
-        if target == "power" and not power.is_plain(values[own]):
+        if target == "power" and (is_meter(values[own]) or not power.is_plain(values[own], whole=named)):
             return None
         others = {name: column[own] for name, column in columns.items()}
-        sites.append(Series(site, times[own] if named else times, step, values[own], others, quantity=quantity))
+        own_times = times[own] if named else times
+        own_times = own_times.as_unit("us") if named and times.unit != "us" else own_times  # as the reader's are
+        sites.append(Series(site, own_times, step, values[own], others, quantity=quantity))
     return sites
 
 

@@ -1,10 +1,13 @@
 """Stored configs that are older than a setting, or than its default."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
 from wsf.forecaster.config import Config, flatten, has_setting, merge, resolve
 from wsf.forecaster.names import LEARNERS, parse_name
+
+log = logging.getLogger(__name__)
 
 # Each of these settings, with the value that does what wsf did before it existed.
 AS_BEFORE = {"learner.weather": "origin", "learner.weights": None, "calibration.sample": None}
@@ -30,7 +33,10 @@ def continuing(config: Config, stored: Mapping[str, Any]) -> Config:
     before, now = flatten(as_stored(stored)), flatten(config.to_dict())
     default = flatten(resolve({"model": config.model}).to_dict())
     kept = {key: old for key, old in former.items() if before.get(key) == old and now[key] == default[key] != old}
-    return config.with_settings(kept) if kept else config
+    if not kept:
+        return config
+    log.info("Going on with the earlier run's %s.", ", ".join(f"{key}: {value}" for key, value in kept.items()))
+    return config.with_settings(kept)
 
 
 def _applies(model: str, key: str) -> bool:

@@ -129,11 +129,12 @@ def powers(measure: Measure, sites: pd.Categorical | None, notes: Notes) -> Valu
     return np.maximum(values, 0) + 0.0
 
 
-def is_plain(values: Values) -> bool:
-    """Whether `powers` would leave these values as they are, whatever others came before them."""
+def is_plain(values: Values, whole: bool) -> bool:
+    """Whether `powers` would leave a site's `whole` record as it is, or else its end whatever came before."""
     running = values[values > 0]
     lone = len(running) and running.max() > min(1e12, IMPOSSIBLE_RATIO * np.sort(running)[int(0.9 * len(running)) - 1])
-    return not (lone or (values < 0).any() or np.isin(running, MARKERS).any())
+    marked = np.isin(running, MARKERS).any() and (not whole or _sentinels(values).any())
+    return not (lone or marked or (values < 0).any())
 
 
 def _strength(column: Column) -> int:
