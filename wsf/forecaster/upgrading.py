@@ -28,7 +28,7 @@ def continuing(config: Config, stored: Mapping[str, Any]) -> Config:
     """
     if stored.get("model") != config.model:
         return config
-    former = {key: value for key, value in AS_BEFORE.items() if _applies(config.model, key)}
+    former: dict[str, Any] = {key: value for key, value in AS_BEFORE.items() if _applies(config.model, key)}
     former |= FORMER_DEFAULTS.get(parse_name(config.model).learner, {})
     before, now = flatten(as_stored(stored)), flatten(config.to_dict())
     default = flatten(resolve({"model": config.model}).to_dict())

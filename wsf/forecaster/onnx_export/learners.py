@@ -94,15 +94,16 @@ class PretrainedQuantiles(nn.Module):
         self.features = ProgramGraph("pretrained", forecasts.features.program)
         self.network = forecasts.weights.stacked("cpu", len(forecasts.interpolation))
         self.places = [columns.index(name) if name in forecasts.sensors else None for name in SENSORS]
-        self.to_leads = nn.Buffer(torch.tensor(forecasts.interpolation))
-        self.to_levels = nn.Buffer(torch.tensor(TO_ALL_LEVELS))
+        # Older releases of onnxruntime fuse a transpose and a product into an operation that has no float64.
+        self.to_leads = nn.Buffer(torch.tensor(forecasts.interpolation).float())
+        self.to_levels = nn.Buffer(torch.tensor(TO_ALL_LEVELS).float())
 
     def forward(self, values: Tensor) -> Tensor:
         others = (values[..., 0] * torch.nan if k is None else values[..., k] for k in self.places)
         inputs = self.features(torch.stack([values[..., 0], *others], dim=2))
         changes = spread_out(
-            self.network(inputs[:, :-1].float()).double().transpose(0, 1), self.to_leads, self.to_levels
-        )
+            self.network(inputs[:, :-1].float()).transpose(0, 1), self.to_leads, self.to_levels
+        ).double()
         quantiles: Tensor = values[:, -1:, :1] + inputs[:, -1:, None] * changes
         return quantiles
 
