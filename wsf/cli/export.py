@@ -43,9 +43,8 @@ def run(args: argparse.Namespace) -> None:
             "A .wsf file holds every site, and calibrates at each forecast."
         )
     options = reading_options(args)
-    if (
-        unused := [name for name in options if name != "step" or not named_settings(args.run)]
-    ) and not args.calibrate_on:
+    unused = [name for name in options if name != "step" or not named_settings(args.run)]
+    if unused and not args.calibrate_on:
         raise WsfError(f"--{unused[0].replace('_', '-')} says how to read --calibrate-on DATA. Give both.")
     check_apart([args.out], [*(args.calibrate_on or []), args.weather])
     model = load(args.run, horizon=args.horizon, step=args.step)

@@ -60,8 +60,7 @@ def plain_sites(table: object, rows: int, step: pd.Timedelta, target: str = "spe
         if target == "power" and (is_meter(values[own]) or not power.is_plain(values[own], whole=named)):
             return None
         others = {name: column[own] for name, column in columns.items()}
-        own_times = times[own] if named else times
-        own_times = own_times.as_unit("us") if named and times.unit != "us" else own_times  # as the reader's are
+        own_times = times[own].as_unit("us") if named else times  # a fleet's have the reader's resolution
         sites.append(Series(site, own_times, step, values[own], others, quantity=quantity))
     return sites
 

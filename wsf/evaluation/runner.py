@@ -23,7 +23,7 @@ from wsf.evaluation.showcase import drawn_cases
 from wsf.evaluation.splits import TrainTestSplit, before_test, cases_of, lay_out, refit_splits
 from wsf.fleet.jobs import Pool, cause
 from wsf.forecaster import run_folder, storage
-from wsf.forecaster.jobs import check_hooks, check_settings, counting, fit_sites, on_device, say_devices
+from wsf.forecaster.jobs import check_hooks, check_settings, counting, fit_sites, say_devices, say_start
 from wsf.forecaster.model import Model
 from wsf.forecaster.targets import with_capacities
 from wsf.hooks import Hooks
@@ -137,9 +137,7 @@ class Runner:
         for label, keys in missing.items():
             schedule = self._schedules[label]
             if keys:
-                count = sum(map(schedule.fits, keys))
-                fitting, config = f"fitting {count} times" if count > 1 else "fitting", schedule.entry.config
-                log.info("%s: %s%s", label, "running" if config.needs_no_fit else fitting, on_device(config, self.pool))
+                say_start(label, schedule.entry.config, self.pool, sum(map(schedule.fits, keys)))
             if self.folder and any(key.shown for key in keys):
                 for place, split in schedule.runs():
                     run_folder.describe(self.folder.path / place, schedule.entry.config, split.training())

@@ -151,9 +151,11 @@ def fit_device(config: Config) -> str:
     return choose_device(asked_device(config))
 
 
-def on_device(config: Config, pool: Pool) -> str:
-    """Return such as " on cpu", or "" if only a cluster's workers can tell."""
-    return "" if pool.remote else f" on {describe_device(fit_device(config), getattr(config.training, 'devices', 1))}"
+def say_start(label: str, config: Config, pool: Pool, fits: int = 1) -> None:
+    """Say that a model's work starts, and on which device, unless only a cluster's workers can tell."""
+    work = "running" if config.needs_no_fit else f"fitting {fits} times" if fits > 1 else "fitting"
+    where = "" if pool.remote else f" on {describe_device(fit_device(config), getattr(config.training, 'devices', 1))}"
+    log.info("%s: %s%s", label, work, where)
 
 
 def say_devices(label: str, records: Iterable[Mapping[str, Any]]) -> None:
@@ -220,7 +222,7 @@ def fit_sites(
             if model.pipelines:
                 log.info("%s: %d of %d sites kept from the earlier run", config.label, len(model.pipelines), len(sites))
         if jobs and not quiet:
-            log.info("%s: %s%s", config.label, "running" if config.needs_no_fit else "fitting", on_device(config, pool))
+            say_start(config.label, config, pool)
         with closing(pool.run(jobs, folder)) as results, counting(f"{config.label}, site", len(jobs)) as advance:
             for job, result in results:
                 if isinstance(result, Exception):

@@ -92,7 +92,7 @@ class PretrainedQuantiles(nn.Module):
     def __init__(self, forecasts: PretrainedForecasts, columns: Sequence[str]) -> None:
         super().__init__()
         self.features = ProgramGraph("pretrained", forecasts.features.program)
-        self.network = forecasts.weights.stacked("cpu", len(forecasts.interpolation))
+        self.network = forecasts.network
         self.places = [columns.index(name) if name in forecasts.sensors else None for name in SENSORS]
         # Older releases of onnxruntime fuse a transpose and a product into an operation that has no float64.
         self.to_leads = nn.Buffer(torch.tensor(forecasts.interpolation).float())

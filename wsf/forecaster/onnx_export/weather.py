@@ -37,6 +37,7 @@ class WeatherGraph(AutoGraph):
     def with_weather(self, values: Tensor, time: Tensor, weather: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Return the mean, the quantiles and the regimes `(batch, lead)`, given `weather` `(batch, lead, column)`."""
         _, own = self(values[..., :-1], time)
+        # The windows of a batch are laid end to end as one table: no input reaches back past its window's start.
         leads, origins = weather.shape[1], torch.arange(values.shape[0]) * self.rows + (self.rows - 1)
         recent = self.inputs.recent(values[..., 0].flatten(), values[..., -1].flatten(), origins)
         hours = (0 * time[:, None] + self.lead_seconds / 3600).flatten().float()

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 from pydantic import Field
 
@@ -16,6 +15,7 @@ from wsf.fit_context import FitContext
 from wsf.learners.base import Learner, Prediction
 from wsf.learners.pretrained.forecasting import PretrainedForecasts
 from wsf.learners.pretrained.weights import BUILTIN, Weights
+from wsf.quantity import WIND_SPEED
 from wsf.settings import Settings
 from wsf.splits import TrainValSplit
 from wsf.windows import Windows
@@ -76,4 +76,4 @@ class Pretrained(Learner[PretrainedSettings]):
 
 
 def _with_mean(quantiles: Floats) -> Prediction:
-    return Prediction(np.maximum(quantiles, 0) @ MEAN_WEIGHTS, quantiles)
+    return Prediction(WIND_SPEED.clip(quantiles) @ MEAN_WEIGHTS, quantiles)
