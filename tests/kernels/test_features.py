@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from wsf.kernels.features import program as programs
+from wsf.kernels.features import sliding
 from wsf.kernels.features.program import Program
+from wsf.kernels.features.sliding import Sliding
 from wsf.learners.auto.features import Features
-from wsf.learners.averages import averages, delayed, flat, library, moving_average, totals
+from wsf.learners.averages import averages, delayed, flat, library, moving_average, row_numbers, totals
 from wsf.learners.pretrained.features import SiteFeatures
 
 ROWS = 6000
@@ -92,3 +94,86 @@ def test_chunks_and_threads_change_nothing(monkeypatch):
 def test_feature_code_that_branches_on_values_is_refused():
     with pytest.raises(TypeError, match="cannot branch"):
         Program(lambda columns, origins: [columns[0] if columns[0] == 0 else 2 * columns[0]], 1)
+
+
+def far_back(columns, origins):
+    """Long delays and windows at the origin, of terms that look back themselves and of the row's number."""
+    (a, b, _), xp = columns, library(columns[0])
+    clock = xp.stack([xp.cos(row_numbers(a) * 0.05), xp.sin(row_numbers(a) * 0.05)])
+    smooth = delayed(moving_average(a * b, 50), 70)
+    return [
+        xp.stack([delayed(smooth, 900), delayed(a, 193), delayed(b, 2 * ROWS)]).T[origins],
+        flat(averages(smooth, origins, [3, 192, 193, 500, 2500])),
+        (averages(a * clock, origins, [1500]) * clock.T[origins, None]).sum(2),
+    ]
+
+
+def rows_worked_on(monkeypatch):
+    """Return a list that gets the length of each table that a program runs on."""
+    lengths, fill = [], Program.fill
+
+    def counting(self, features, columns, origins, resumed=None):
+        lengths.append(origins[-1] + 1)
+        return fill(self, features, columns, origins, resumed)
+
+    monkeypatch.setattr(Program, "fill", counting)
+    return lengths
+
+
+SLIDING = {
+    "1h": lambda: SiteFeatures(3600).program,
+    "30min": lambda: SiteFeatures(1800, sequence=True).program,
+    "far back": lambda: Program(far_back, 3),
+}
+
+
+@pytest.mark.parametrize("stride", [1, 17, 96])
+@pytest.mark.parametrize("first", [1, 400, 1950, 2350, 4800, 5600])
+@pytest.mark.parametrize("name", SLIDING)
+def test_sliding_windows_give_the_features_of_fresh_ones(name, first, stride):
+    """The series grows from a single row, through its gaps, and past the length of the longest window."""
+    program, columns = SLIDING[name](), table(3)
+    latest = Sliding(program)
+    for row in range(first - 1, first + 250, stride):
+        found = latest("site", row, [column[: row + 1] for column in columns])
+        np.testing.assert_allclose(found, program(columns, np.array([row])), rtol=2e-7, atol=1e-8)
+
+
+def test_sliding_skips_the_rows_inside_long_windows_until_it_sums_them_afresh(monkeypatch):
+    program, columns, lengths = SiteFeatures(1800).program, table(3), rows_worked_on(monkeypatch)
+    latest, whole = Sliding(program), program.reach + 1
+    for row in (5500, 5500, 5501, 5596, 5597, 5598, 5596):
+        latest("site", row, [column[row + 1 - whole : row + 1] for column in columns])
+    assert [length == whole for length in lengths] == [True, False, False, False, True, False, True]
+    assert lengths[2] < whole / 3
+
+
+@pytest.mark.parametrize(
+    "change", ["a corrected speed", "a filled gap", "a temperature", "a shorter history", "another clock"]
+)
+def test_sliding_notices_a_history_that_changed(change):
+    program, columns = SiteFeatures(3600).program, table(3)
+    latest, start, row = Sliding(program), 0, 5001
+    latest("site", 5000, [column[:5001] for column in columns])
+    if change == "a corrected speed":
+        columns[0][3500] = 30.0
+    elif change == "a filled gap":
+        columns[1][3400 + np.isnan(columns[1][3400:]).argmax()] = 90.0
+    elif change == "a temperature":
+        columns[2][4400] = 30.0
+    elif change == "a shorter history":
+        start = 3000
+    else:
+        row = 5003
+    now = [column[start:5002] for column in columns]
+    np.testing.assert_array_equal(latest("site", row, now), program(now, np.array([5001 - start])))
+
+
+def test_only_so_many_series_keep_a_copy_of_their_rows(monkeypatch):
+    monkeypatch.setattr(sliding, "MOST_SERIES", 2)
+    program, columns, lengths = SiteFeatures(3600).program, table(3), rows_worked_on(monkeypatch)
+    latest = Sliding(program)
+    for row in (5000, 5001):
+        for name in "abc":
+            latest(name, row, [column[: row + 1] for column in columns])
+    assert [length > program.reach for length in lengths] == [True, True, True, False, False, True]

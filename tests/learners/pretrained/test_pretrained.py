@@ -85,6 +85,16 @@ def test_it_is_the_same_on_any(change):
     np.testing.assert_allclose(forecast(change(mast())), forecast(mast()), atol=1e-3)
 
 
+def test_a_model_in_service_forecasts_as_one_just_loaded():
+    """Between two of the calls, a value of two months earlier is corrected in place."""
+    model, data = wsf.load("pretrained", horizon=24, step="10min"), mast("10min").copy()
+    for stop in (30_000, 30_001, 30_050, 30_051, 30_200):
+        if stop == 30_051:
+            data.loc[21_000, "wind_speed"] = 40.0
+        history = data.iloc[stop - model.lookback : stop]
+        np.testing.assert_allclose(values(model.predict(history)), forecast(history, 24), rtol=1e-6)
+
+
 def test_it_scales_with_the_speed_and_reads_the_other_sensors():
     usual = forecast(mast())
     np.testing.assert_allclose(forecast(mast().assign(wind_speed=mast().wind_speed / 2)), usual / 2, atol=5e-3)

@@ -21,11 +21,20 @@ _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(9)))
 
 @jit
 def follow(
-    code: Integers, numbers: Floats, row_slots: int, work: Floats, origins: Integers, features: NDArray[np.float32]
+    code: Integers,
+    row_slots: int,
+    work: Floats,
+    origins: Integers,
+    features: NDArray[np.float32],
+    steps: int,
+    sums: Floats,
+    numbers: Floats,
+    numbering: Integers,
 ) -> None:
     """Fill `features`. Each line of `code` is an operation, its reach, and the slots of its result and its operands.
 
-    `work` starts with `row_slots` slots of the rows up to the last origin, the columns first.
+    `work` starts with `row_slots` slots of the rows up to the last origin, the columns first. The last four arguments
+    are the fields of `Resumed`, and `sums` is left as it stands at the last origin.
     """
     length, count = origins[-1] + 1, len(origins)
     every_row = np.arange(length)
@@ -33,18 +42,20 @@ def follow(
         op, reach, p, q = code[line, 0], code[line, 1], numbers[line, 0], numbers[line, 1]
         out = _start(code[line, 2], row_slots, length, count)
         a, b = _start(code[line, 3], row_slots, length, count), _start(code[line, 4], row_slots, length, count)
-        first = 0 if reach < 0 else max(origins[0] - reach, 0)
+        first = 0 if reach < 0 else max(origins[0] - steps - reach, 0)
         rows = origins if reach < 0 else every_row[first:]
+        if op == Op.COLUMN.value:
+            continue
         if op <= Op.SIN.value:
             _row_by_row(op, work, out + first, a + first, b + first, len(rows), p, q)
         elif op == Op.OUTPUT.value:
             for k in range(count):
                 features[k, int(p)] = work[a + k]
         elif op in (Op.TOTAL.value, Op.MEAN.value):
-            _window(work, out + first, a, b, rows, int(p), op == Op.MEAN.value)
+            _window(work, out + first, a, b, rows, int(p), op == Op.MEAN.value, steps, sums[line])
         elif op == Op.ROW.value:
             for k in range(len(rows)):
-                work[uint64(out + first + k)] = rows[k]
+                work[uint64(out + first + k)] = numbering[uint64(rows[k])]
         elif reach < 0:  # a delay or a pick
             for k in range(count):
                 work[out + k] = work[a + rows[k] - int(p)] if rows[k] >= p else np.nan
@@ -125,9 +136,12 @@ def _sine(angle: float) -> float:
 
 
 @subroutine
-def _window(x: Floats, out: int, a: int, b: int, rows: Integers, width: int, mean: bool) -> None:
+def _window(
+    x: Floats, out: int, a: int, b: int, rows: Integers, width: int, mean: bool, steps: int, sums: Floats
+) -> None:
     """Slide the window from each of `rows` to the next, or sum it afresh where that is less work."""
-    total, count, previous = 0.0, 0.0, -width
+    total, count = sums[0], sums[1]
+    previous = -width if np.isnan(count) else rows[0] - steps
     for k in range(len(rows)):
         row = rows[k]
         if 2 * (row - previous) >= width:
@@ -141,6 +155,7 @@ def _window(x: Floats, out: int, a: int, b: int, rows: Integers, width: int, mea
                 count += int(np.isnan(old)) - int(np.isnan(new))
         x[uint64(out + k)] = total if not mean else total / count if count else np.nan
         previous = row
+    sums[0], sums[1] = total, count
 
 
 @jit(fastmath={"reassoc"})

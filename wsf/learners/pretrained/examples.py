@@ -17,6 +17,7 @@ from wsf.data.series import Mask, Rows
 from wsf.distribution import Floats
 from wsf.errors import WsfError
 from wsf.learners.pretrained.corpus import Corpus, Record
+from wsf.learners.pretrained.features import Inputs
 from wsf.learners.pretrained.leads import knot_leads
 from wsf.learners.pretrained.network import NetworkShape
 
@@ -57,7 +58,7 @@ class Stretch(NamedTuple):
 
     def examples(self, shape: NetworkShape) -> Examples:
         speed = self.columns[0]
-        features, scale = shape.features(self.step).compiled(list(self.columns), self.origins)
+        features, scale = Inputs.of(shape.features(self.step).program(list(self.columns), self.origins))
         leads, used = knot_leads(self.step)
         latest = speed[self.origins]
         later = np.append(self.targets, np.full(leads[-1], np.nan))[self.origins[:, None] + leads]

@@ -8,13 +8,10 @@ Stored weights depend on every line here. Other features need a new `FEATURE_SET
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from wsf.data.series import Rows
-from wsf.distribution import Floats
 from wsf.kernels.features.program import Program
 from wsf.learners.averages import (
     Array,
@@ -59,6 +56,11 @@ class Inputs(NamedTuple):
     scale: Array
     """`(origin,)`: the speed that counts as 1"""
 
+    @classmethod
+    def of(cls, found: Array) -> "Inputs":
+        """Split the result of `SiteFeatures.program`."""
+        return cls(found[:, :-1], found[:, -1])
+
 
 @dataclass(frozen=True)
 class SiteFeatures:
@@ -81,11 +83,6 @@ class SiteFeatures:
     def program(self) -> Program:
         """The same as one compiled call on the three columns. Its last feature is the scale."""
         return _program(self)
-
-    def compiled(self, columns: Sequence[Floats | None], origins: Rows) -> Inputs:
-        """Return the result of `program`, in float32. A column that is None is an absent sensor."""
-        found = self.program(columns, origins)
-        return Inputs(found[:, :-1], found[:, -1])
 
     def __call__(self, speed: Array, direction: Array, temperature: Array, origins: Array) -> Inputs:
         """Each column is `(row,)` in float64 with NaN in gaps. `origins` rise, and their speeds were measured."""

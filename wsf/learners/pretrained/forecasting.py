@@ -1,6 +1,6 @@
 """Forecasts from pre-trained weights, at one step and horizon."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import torch
 
 from wsf.data.series import DIRECTION, TEMPERATURE, Rows, Series, by_site
 from wsf.distribution import Floats
+from wsf.kernels.features.sliding import Sliding
 from wsf.learners.averages import Array
 from wsf.learners.pretrained.features import Inputs
 from wsf.learners.pretrained.leads import lead_interpolation
@@ -53,7 +54,8 @@ class PretrainedForecasts:
 
     def quantiles(self, whole: Series, origins: Rows) -> Floats:
         """Return `(origin, lead, level)` from measured rows in rising order, not yet cut off at zero."""
-        features, scale = self._together((series, rows) for _, series, rows in by_site(whole, origins))
+        each = [self.features.program(self._columns(series), rows) for _, series, rows in by_site(whole, origins)]
+        features, scale = Inputs.of(np.concatenate(each))
         with torch.inference_mode():
             own = torch.cat([self.network(part.to(self.device)) for part in torch.from_numpy(features).split(BATCH)], 1)
         return self._speeds(own.cpu().numpy().swapaxes(0, 1), scale, whole.target[origins])
@@ -62,7 +64,7 @@ class PretrainedForecasts:
         """Return `quantiles` from the last row of each site."""
         if self.network.recurrent or self.device != "cpu":
             return np.concatenate([self.quantiles(series, series.last_row) for series in sites])
-        features, scale = self._together((series, series.last_row) for series in sites)
+        features, scale = Inputs.of(np.concatenate([self._latest_inputs(series) for series in sites]))
         return self._speeds(self._live(features), scale, np.array([series.target[-1] for series in sites]))
 
     @cached_property
@@ -73,16 +75,20 @@ class PretrainedForecasts:
     def _live(self) -> LiveNetwork:
         return LiveNetwork(self.network)
 
+    @cached_property
+    def _sliding(self) -> Sliding:
+        return Sliding(self.features.program)
+
     def _speeds(self, own: Values, scale: Floats, latest: Floats) -> Floats:
         speeds = own.astype(float) * scale[:, None, None] + latest[:, None, None]
         return np.asarray(spread_out(speeds, self.interpolation, TO_ALL_LEVELS))
 
-    def _together(self, sites: Iterable[tuple[Series, Rows]]) -> Inputs:
-        return Inputs(*map(np.concatenate, zip(*(self._inputs(*site) for site in sites), strict=True)))
+    def _latest_inputs(self, series: Series) -> Values:
+        columns = [np.full(len(series), np.nan) if own is None else own for own in self._columns(series)]
+        return self._sliding(series.site, int(series.stamps[-1]) // self.step.value, columns)
 
-    def _inputs(self, series: Series, origins: Rows) -> Inputs:
-        others = [series.covariates.get(name) if name in self.sensors else None for name in SENSORS]
-        return self.features.compiled([series.target, *others], origins)
+    def _columns(self, series: Series) -> list[Floats | None]:
+        return [series.target, *(series.covariates.get(name) if name in self.sensors else None for name in SENSORS)]
 
 
 def spread_out(own: Array, to_leads: Array, to_levels: Array) -> Array:
