@@ -26,8 +26,8 @@ class Plain(SWLSTM):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hidden", type=int, nargs="+", default=[8, 20, 32, 64, 128, 256])
-    parser.add_argument("--batch", type=int, nargs="+", default=[1, 7, 32, 33, 255])
+    parser.add_argument("--hidden", type=int, nargs="+", default=[8, 20, 32, 64, 128, 256, 512])
+    parser.add_argument("--batch", type=int, nargs="+", default=[1, 3, 5, 9, 32, 33, 255])
     parser.add_argument("--steps", type=int, default=32)
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--device", default="cpu")

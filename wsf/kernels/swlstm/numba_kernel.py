@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from wsf.kernels import openmp
-from wsf.kernels.matrices import LANES, TILE_ROWS
+from wsf.kernels.matrices import LANES
 from wsf.kernels.swlstm import numba_loops as loops
 from wsf.kernels.swlstm.autograd import Gradients, Operands, fuse
 from wsf.kernels.threads import share
@@ -51,16 +51,16 @@ def _plan(steps: int, batch: int, inputs: int, hidden: int) -> _Plan:
     blocks = _round_up(batch, MAX_BLOCK_ROWS) // MAX_BLOCK_ROWS
     if useful_threads > 1:
         blocks = _round_up(blocks, 2)
-    rows = _round_up(batch, blocks * TILE_ROWS) // blocks
-    blocks, width = _round_up(batch, rows) // rows, _round_up(hidden, LANES)
-    kept, sums = blocks * steps * 2 * rows * width, blocks * width * _round_up(hidden + inputs + 1, LANES)
-    return _Plan((steps, batch, inputs, hidden, rows), blocks, min(useful_threads, blocks), kept, sums)
+    rows = _round_up(batch, blocks) // blocks
+    blocks, area = _round_up(batch, rows) // rows, _round_up(rows * _round_up(hidden, LANES), loops.WIDE)
+    kept, sums = blocks * steps * 2 * area, blocks * hidden * _round_up(hidden + inputs + 1, LANES)
+    return _Plan((steps, batch, inputs, hidden, rows, area), blocks, min(useful_threads, blocks), kept, sums)
 
 
 def _forward(operands: Operands, keep: bool) -> tuple[Tensor, Tensor, Tensor, Tensor | None]:
     x, h0, c0, weight_ih, weight_hh, bias = operands
     sizes, blocks, threads, kept_size, _ = _plan(*x.shape, weight_hh.shape[0])
-    steps, batch, _, hidden, _ = sizes
+    steps, batch, _, hidden, _, _ = sizes
     state, strides = (1, batch, hidden), (batch * hidden, hidden, 1)
     output = _empty((steps, batch, hidden), strides, _FLOAT)
     h, c = _empty(state, strides, _FLOAT), _empty(state, strides, _FLOAT)
@@ -91,7 +91,7 @@ def _backward(
     x, h0, _, weight_ih, weight_hh, _ = operands
     d_output, d_h, d_c = d_results
     sizes, blocks, threads, _, sums_size = _plan(*x.shape, weight_hh.shape[0])
-    steps, batch, inputs, hidden, _ = sizes
+    steps, batch, inputs, hidden, _, _ = sizes
     d_x = _empty((steps, batch, inputs), (batch * inputs, inputs, 1), _FLOAT) if needed[0] else None
     d_h0 = _empty((1, batch, hidden), (batch * hidden, hidden, 1), _FLOAT) if needed[1] else None
     d_c0 = _empty((1, batch, hidden), (batch * hidden, hidden, 1), _FLOAT) if needed[2] else None

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsf.kernels.jit import inline, jit, subroutine
-from wsf.kernels.matrices import LANES, TILE_ROWS, copy, multiply_add, padded, pitch
+from wsf.kernels.matrices import LANES, PACKED, PANEL, copy, multiply_add, pack, padded, panels, pitch
 from wsf.kernels.openmp import parallel, take
 from wsf.kernels.simd import Pointer, clip, expm1, flush, fma, load, pointer, store
 
-WIDE = TILE_ROWS * LANES  # the activations wait on long chains of sums, so they take several registers at once
+WIDE = 4 * LANES  # the activations wait on long chains of sums, so they take several registers at once
 PENDING = 64  # rows that are gathered, over steps, for one product into the weights' gradients
 SATURATED = 40.0  # beyond this sigmoid and tanh no longer move in float32, and exp(2x) still fits
 VANISHED = 1e-30  # smaller gradients become zero, as denormal numbers can be a hundred times slower
@@ -27,7 +27,8 @@ VANISHED = 1e-30  # smaller gradients become zero, as denormal numbers can be a 
 Team = tuple[int, int]  # see `openmp.parallel`
 Totals = tuple[int, int, int]  # the addresses of the gradients of `weight_ih`, `weight_hh` and `bias`
 Strided = tuple[int, tuple[int, ...]]
-Sizes = tuple[int, int, int, int, int]  # time, batch, input, hidden, and a block's rows: a multiple of `TILE_ROWS`
+# Time, batch, input, hidden, a block's rows, and its area: those rows of padded units, up to a multiple of `WIDE`.
+Sizes = tuple[int, int, int, int, int, int]
 
 
 @jit
@@ -64,22 +65,22 @@ def _forward(
 ) -> None:
     """Take blocks from the counter until `stop`, and run them.
 
-    The results are contiguous. `kept` is `(blocks, time, 2, rows of a block, padded hidden)`, or absent.
+    The results are contiguous. `kept` is `(blocks, time, 2, area)`, or absent.
     """
     if counter[0] >= stop:
         return
-    steps, batch, inputs, hidden, block_rows = sizes
+    steps, batch, inputs, hidden, block_rows, area = sizes
     width, depth = padded(hidden), hidden + inputs
-    area, w_row, joined_row = block_rows * width, pitch(hidden), pitch(depth)
-    scratch = _scratch(3 * area + (depth + 1) * w_row + block_rows * joined_row)
+    joined_row = pitch(depth)
+    scratch = _scratch(3 * area + (depth + 1) * panels(hidden) + block_rows * joined_row)
     net = _aligned(scratch)
     h = net + area
     c = h + area
     w = c + area
-    b = w + depth * w_row
-    joined = b + w_row
-    copy(w, w_row, pointer(weight_ih[0]), weight_ih[1][1], weight_ih[1][0], inputs, hidden)
-    copy(w + inputs * w_row, w_row, pointer(weight_hh[0]), weight_hh[1][1], weight_hh[1][0], hidden, hidden)
+    b = w + depth * panels(hidden)
+    joined = b + panels(hidden)
+    pack(w, depth, pointer(weight_ih[0]), weight_ih[1][1], weight_ih[1][0], inputs, hidden)
+    pack(w + inputs * PANEL, depth, pointer(weight_hh[0]), weight_hh[1][1], weight_hh[1][0], hidden, hidden)
     if bias[0]:
         copy(b, 0, pointer(bias[0]), 0, bias[1][0], 1, hidden)
 
@@ -95,7 +96,7 @@ def _forward(
         for t in range(steps):
             _read(joined, joined_row, x, t, row, rows, inputs)
             copy(joined + inputs, joined_row, h, width, 1, rows, hidden)
-            multiply_add(net, width, b, 0, joined, joined_row, 1, w, w_row, rows, depth, width)
+            multiply_add(net, width, b, 0, joined, joined_row, 1, w, PACKED, rows, depth, width)
             gates = pointer(kept) + (block * steps + t) * 2 * area
             _step(net, h, c, rows * width, kept != 0, gates, gates + area)
             copy(pointer(output) + (t * batch + row) * hidden, hidden, h, width, 1, rows, hidden)
@@ -149,26 +150,27 @@ def _backward(
     """Take blocks from the counter until `stop`, and run them back through time.
 
     The gradients of `x`, `h0` and `c0` are contiguous or absent. `sums` takes each block's part of the gradients of
-    `weight_hh`, `weight_ih` and `bias`, side by side: `(blocks, padded hidden, padded (hidden + input + 1))`.
+    `weight_hh`, `weight_ih` and `bias`, side by side: `(blocks, hidden, padded (hidden + input + 1))`.
     """
     if counter[0] >= stop:
         return
-    steps, batch, inputs, hidden, block_rows = sizes
+    steps, batch, inputs, hidden, block_rows, area = sizes
     width, x_width, span = padded(hidden), padded(inputs), padded(hidden + inputs + 1)
-    area, w_row, joined_row = block_rows * width, pitch(hidden), pitch(span)
+    w_row, joined_row = pitch(hidden), pitch(span)
     x_row = pitch(inputs) if d_x else 0
     room = min(PENDING, steps * batch) + block_rows
-    scratch = _scratch(3 * area + (room + hidden) * w_row + (room + 1) * joined_row + (block_rows + hidden) * x_row)
+    packed = hidden * panels(hidden)
+    scratch = _scratch(3 * area + room * w_row + packed + (room + 1) * joined_row + (block_rows + hidden) * x_row)
     d_h = _aligned(scratch)
     d_c = d_h + area
     d_out = d_c + area
     d_nets = d_out + area
     w_h = d_nets + room * w_row
-    joined = w_h + hidden * w_row
+    joined = w_h + packed
     zeros = joined + room * joined_row
     d_input = zeros + joined_row
     w_x = d_input + block_rows * x_row
-    copy(w_h, w_row, pointer(weight_hh[0]), weight_hh[1][0], weight_hh[1][1], hidden, hidden)
+    pack(w_h, hidden, pointer(weight_hh[0]), weight_hh[1][0], weight_hh[1][1], hidden, hidden)
     if d_x:
         copy(w_x, x_row, pointer(weight_ih[0]), weight_ih[1][0], weight_ih[1][1], hidden, inputs)
     for i in range(room):
@@ -180,8 +182,8 @@ def _backward(
             break
         row = block * block_rows
         rows = min(block_rows, batch - row)
-        d_w = pointer(sums) + block * width * span
-        _clear(d_w, width * span)
+        d_w = pointer(sums) + block * hidden * span
+        start, start_row = zeros, 0
         _clear(d_h, 2 * area)
         _read(d_h, width, d_final_h, 0, row, rows, hidden)
         _read(d_c, width, d_final_c, 0, row, rows, hidden)
@@ -192,7 +194,7 @@ def _backward(
             gates = pointer(kept) + (block * steps + t) * 2 * area
             _read(d_out, width, d_output, t, row, rows, hidden)
             _step_back(d_net, w_row, h, joined_row, d_h, d_c, d_out, gates, gates + area, rows, width)
-            multiply_add(d_h, width, zeros, 0, d_net, w_row, 1, w_h, w_row, rows, hidden, width)
+            multiply_add(d_h, width, zeros, 0, d_net, w_row, 1, w_h, PACKED, rows, hidden, width)
             if d_x:
                 multiply_add(d_input, x_row, zeros, 0, d_net, w_row, 1, w_x, x_row, rows, hidden, x_width)
                 copy(pointer(d_x) + (t * batch + row) * inputs, inputs, d_input, x_row, 1, rows, inputs)
@@ -204,8 +206,8 @@ def _backward(
             _read(h + hidden, joined_row, x, t, row, rows, inputs)
             pending += rows
             if pending >= PENDING or not t:
-                multiply_add(d_w, span, d_w, span, d_nets, 1, w_row, joined, joined_row, hidden, pending, span)
-                pending = 0
+                multiply_add(d_w, span, start, start_row, d_nets, 1, w_row, joined, joined_row, hidden, pending, span)
+                pending, start, start_row = 0, d_w, span
         if d_h0:
             copy(pointer(d_h0) + row * hidden, hidden, d_h, width, 1, rows, hidden)
         if d_c0:
@@ -242,12 +244,12 @@ def _step_back(
 @subroutine
 def _add_blocks(blocks: int, sizes: Sizes, sums: int, totals: Totals) -> None:
     """Add up the blocks' sums, always in the same order."""
-    _, _, inputs, hidden, _ = sizes
+    _, _, inputs, hidden, _, _ = sizes
     d_weight_ih, d_weight_hh, d_bias = totals
     total, span = pointer(sums), padded(hidden + inputs + 1)
-    area = padded(hidden) * span
+    area = hidden * span
     for block in range(1, blocks):
-        for i in range(0, hidden * span, LANES):
+        for i in range(0, area, LANES):
             store(total + i, load(total + i, LANES) + load(total + (block * area + i), LANES))
     copy(pointer(d_weight_hh), hidden, total, span, 1, hidden, hidden)
     copy(pointer(d_weight_ih), inputs, total + hidden, span, 1, hidden, inputs)
