@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 from bench_fleet import fleet
 
-CALLS, TURNS = 6, 3
+CALLS, TURNS = 6, 9
 COMMON = f"""
 import json, logging, sys, time, warnings
 import pandas as pd

@@ -134,7 +134,7 @@ def test_sliding_windows_give_the_features_of_fresh_ones(name, first, stride):
     """The series grows from a single row, through its gaps, and past the length of the longest window."""
     program, columns = SLIDING[name](), table(3)
     latest = Sliding(program)
-    for row in range(first - 1, first + 250, stride):
+    for row in range(first - 1, first + 300, stride):
         found = latest("site", row, [column[: row + 1] for column in columns])
         np.testing.assert_allclose(found, program(columns, np.array([row])), rtol=2e-7, atol=1e-8)
 
@@ -142,10 +142,10 @@ def test_sliding_windows_give_the_features_of_fresh_ones(name, first, stride):
 def test_sliding_skips_the_rows_inside_long_windows_until_it_sums_them_afresh(monkeypatch):
     program, columns, lengths = SiteFeatures(1800).program, table(3), rows_worked_on(monkeypatch)
     latest, whole = Sliding(program), program.reach + 1
-    for row in (5500, 5500, 5501, 5596, 5597, 5598, 5596):
+    for row in (5499, 5500, 5500, 5501, 5596, 5597, 5598, 5596):
         latest("site", row, [column[row + 1 - whole : row + 1] for column in columns])
-    assert [length == whole for length in lengths] == [True, False, False, False, True, False, True]
-    assert lengths[2] < whole / 3
+    assert [length == whole for length in lengths] == [True, True, False, False, False, True, False, True]
+    assert lengths[3] < whole / 3
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,8 @@ def test_sliding_skips_the_rows_inside_long_windows_until_it_sums_them_afresh(mo
 def test_sliding_notices_a_history_that_changed(change):
     program, columns = SiteFeatures(3600).program, table(3)
     latest, start, row = Sliding(program), 0, 5001
-    latest("site", 5000, [column[:5001] for column in columns])
+    for _ in range(2):  # the second call leaves an anchor
+        latest("site", 5000, [column[:5001] for column in columns])
     if change == "a corrected speed":
         columns[0][3500] = 30.0
     elif change == "a filled gap":
@@ -173,7 +174,7 @@ def test_only_so_many_series_keep_a_copy_of_their_rows(monkeypatch):
     monkeypatch.setattr(sliding, "MOST_SERIES", 2)
     program, columns, lengths = SiteFeatures(3600).program, table(3), rows_worked_on(monkeypatch)
     latest = Sliding(program)
-    for row in (5000, 5001):
+    for row in (5000, 5001, 5002):
         for name in "abc":
             latest(name, row, [column[: row + 1] for column in columns])
-    assert [length > program.reach for length in lengths] == [True, True, True, False, False, True]
+    assert [length > program.reach for length in lengths] == [*[True] * 6, False, False, True]

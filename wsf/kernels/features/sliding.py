@@ -28,7 +28,7 @@ class Sliding:
     """Gives what `program` gives at the last row, for any number of named series. Threads may share it."""
 
     def __init__(self, program: Program) -> None:
-        self._program, self._anchors = program, dict[str, _Anchor]()
+        self._program, self._anchors = program, dict[str, _Anchor | None]()
         # The program runs on a table without the rows that stay inside every window that they are in.
         self._needed = _needed_rows(program)
         self._numbers = program.numbers.copy()
@@ -50,10 +50,12 @@ class Sliding:
         anchor = self._anchors.get(name)
         if anchor is not None and self._continues(anchor, row - anchor.row, columns):
             return self._moved_on(anchor, row - anchor.row, columns)
-        features, sums = self._at_last_row(table := np.array(columns))
-        if anchor is not None or len(self._anchors) < MOST_SERIES:
+        features, sums = self._at_last_row(columns)
+        if name in self._anchors:
             sums[self._afresh] = np.nan
-            self._anchors[name] = _Anchor(row, table, sums)
+            self._anchors[name] = _Anchor(row, np.array(columns), sums)
+        elif len(self._anchors) < MOST_SERIES:
+            self._anchors[name] = None  # none yet, as a scheduled command forecasts only once
         return features
 
     def _continues(self, anchor: _Anchor, steps: int, columns: Sequence[Floats]) -> bool:
@@ -70,9 +72,11 @@ class Sliding:
         numbering = np.concatenate([old, length + np.arange(steps)])
         return self._at_last_row(table, Resumed(steps, anchor.sums, self._numbers, numbering))[0]
 
-    def _at_last_row(self, table: Floats, resumed: Resumed | None = None) -> tuple[NDArray[np.float32], Floats]:
+    def _at_last_row(
+        self, columns: Sequence[Floats] | Floats, resumed: Resumed | None = None
+    ) -> tuple[NDArray[np.float32], Floats]:
         features = np.empty((1, sum(self._program.sizes)), dtype=np.float32)
-        return features, self._program.fill(features, table, np.array([table.shape[1] - 1]), resumed)
+        return features, self._program.fill(features, columns, np.array([len(columns[0]) - 1]), resumed)
 
 
 def _needed_rows(program: Program) -> NDArray[np.int64]:
