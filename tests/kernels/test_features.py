@@ -159,7 +159,7 @@ def test_sliding_notices_a_history_that_changed(change):
     if change == "a corrected speed":
         columns[0][3500] = 30.0
     elif change == "a filled gap":
-        columns[1][3400 + np.isnan(columns[1][3400:]).argmax()] = 90.0
+        columns[0][3400 + np.isnan(columns[0][3400:]).argmax()] = 30.0
     elif change == "a temperature":
         columns[2][4400] = 30.0
     elif change == "a shorter history":
