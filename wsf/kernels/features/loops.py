@@ -17,6 +17,7 @@ Integers = NDArray[np.int64]
 
 # The sine's Taylor series, highest power first. Within a quarter turn it is right to 1e-13.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(9)))
+_VECTOR_ROWS = 8  # a window that slides by fewer is quicker row by row
 
 
 @jit
@@ -147,6 +148,11 @@ def _window(
         if 2 * (row - previous) >= width:
             start = max(row + 1 - width, 0)
             total, count = _sum(x, uint64(a + start), uint64(b + start), uint64(row + 1 - start))
+        elif row - previous >= _VECTOR_ROWS and previous + 1 >= width:
+            first, size = previous + 1, uint64(row - previous)
+            entered, more = _sum(x, uint64(a + first), uint64(b + first), size)
+            left, fewer = _sum(x, uint64(a + first - width), uint64(b + first - width), size)
+            total, count = total + (entered - left), count + (more - fewer)
         else:
             for i in range(previous + 1, row + 1):
                 new = x[uint64(a + i)] * x[uint64(b + i)]
