@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from xxhash import xxh3_64_intdigest
 
 from wsf.data.weather_runs import WeatherRuns
 from wsf.distribution import Floats
@@ -112,7 +113,8 @@ class Series:
         """Return a quick hash of some rows' times and values, to compare within one process."""
         columns, stamps = (self.target, *self.covariates.values()), self.stamps[rows]
         weather = [runs.fingerprint for runs in (self.weather, *self.neighbour_weather.values()) if runs]
-        return hash((*self.covariates, *weather, *stamps[-1:], *(values[rows].tobytes() for values in columns)))
+        values = (xxh3_64_intdigest(np.ascontiguousarray(column[rows]).data) for column in columns)
+        return hash((*self.covariates, *weather, *stamps[-1:], *values))
 
     def fingerprint(self, as_released: bool = False) -> str:
         """Return a digest that changes whenever a time or a value does.
