@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = "1"
@@ -51,12 +52,15 @@ for left in sys.stdin:
 def warm_predicts(path, table, peer):
     """Return the seconds of calls that each have one more value than the last, by length of history and for the peer.
 
-    They take turns, a few calls at a time, so that a change in the machine's speed falls on all alike.
+    They take turns, a few calls at a time, so that a change in the machine's speed falls on all alike. The
+    order rotates, as the calls just after the peer's are slower.
     """
     lengths = {"enough": wsf.load(path).lookback + CALLS, "month": MONTH, "decade": len(table)}
     models, seconds = {name: wsf.load(path) for name in lengths}, {name: [] for name in (*lengths, "peer")}
+    order = deque(lengths.items())
     for turn in np.arange(CALLS, 0, -1).reshape(TURNS, -1):
-        for name, rows in lengths.items():
+        order.rotate()
+        for name, rows in order:
             for left in turn:
                 history = table.iloc[-rows:-left]
                 start = time.perf_counter()
