@@ -53,7 +53,7 @@ def warm_predicts(path, table, peer):
     """Return the seconds of calls that each have one more value than the last, by length of history and for the peer.
 
     They take turns, a few calls at a time, so that a change in the machine's speed falls on all alike. The
-    order rotates, as the calls just after the peer's are slower.
+    order rotates, so that no length always follows the peer.
     """
     lengths = {"enough": wsf.load(path).lookback + CALLS, "month": MONTH, "decade": len(table)}
     models, seconds = {name: wsf.load(path) for name in lengths}, {name: [] for name in (*lengths, "peer")}

@@ -17,7 +17,7 @@ Integers = NDArray[np.int64]
 
 # The sine's Taylor series, highest power first. Within a quarter turn it is right to 1e-13.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(9)))
-_VECTOR_ROWS = 8  # a window that slides by fewer is quicker row by row
+_VECTOR_ROWS = 8  # a window that slides by at least this many is moved on with vector sums
 
 
 @jit

@@ -89,8 +89,10 @@ class Program:
         work = _work_space(by_row * length + at_origins * len(origins))
         for slot, column in zip(work[: by_row * length].reshape(by_row, -1), columns, strict=False):
             slot[:] = np.nan if column is None else column
-        steps, sums, *rest = resumed or (0, np.full(self.numbers.shape, np.nan), self.numbers, np.arange(length))
-        follow(self._code, by_row, work, origins, features, steps, sums := sums.copy(), *rest)
+        if resumed is None:
+            resumed = Resumed(0, np.full(self.numbers.shape, np.nan), self.numbers, np.arange(length))
+        sums = resumed.sums.copy()  # `follow` writes to them
+        follow(self._code, by_row, work, origins, features, resumed.steps, sums, resumed.numbers, resumed.numbering)
         return sums
 
 

@@ -218,7 +218,10 @@ class MeasurementEnsemble(Learner[AutoSettings]):
     def _features(self, series: Series, origins: Rows) -> Values:
         """Return `(origin, feature)`. A column that the series lacks is a sensor that has dropped out."""
         others = [series.covariates.get(name) for name in self.features.columns[1:]]
-        return self.features.program([series.target, *others, series.stamps / 1e9], origins)
+        # Cut here, or each chunk of a long backtest would turn all the series' times into seconds.
+        rows = slice(max(int(origins[0]) - self.features.lookback, 0), origins[-1] + 1)
+        columns = [None if column is None else column[rows] for column in (series.target, *others)]
+        return self.features.program([*columns, series.stamps[rows] / 1e9], origins - rows.start)
 
     def _fresh_network(self, sizes: list[int]) -> QuantileEnsemble:
         s = self.settings
